@@ -1,10 +1,25 @@
-"""Ten regression jobs, each as (X, y): the first TRAINING rows train, and the rest test."""
+"""Ten regression jobs, each as (X, y), with rows to train on, to choose on and to test on."""
 
 import numpy as np
 
 from optlib import market, pricing
+from optlib.studies.measures import rmse
 
-TRAINING, ROWS = 500, 2500
+ROWS = 2500
+TRAINING, VALIDATION, TEST = slice(500), slice(500, 1000), slice(1000, ROWS)
+
+
+def error_on(rows, predict, X, y):
+    """RMSE as a share of y's standard deviation.
+
+    Operon's log and root are unprotected. So that one row cannot sink a run, a prediction that is
+    not a number counts as the training mean, and one far beyond the targets' range is cut back.
+    """
+    known = y[TRAINING]
+    with np.errstate(all="ignore"):
+        predicted = np.nan_to_num(np.asarray(predict(X[rows]), float), nan=known.mean())
+    room = np.ptp(known)
+    return rmse(y[rows], np.clip(predicted, known.min() - room, known.max() + room)) / y.std()
 
 
 def _draw(low, high):

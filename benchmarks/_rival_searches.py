@@ -108,13 +108,13 @@ def run_operon(X, y, seed, population=1000, generations=10**6, max_size=50, **se
         n_threads=1,
         random_state=seed,
         **settings,
-    ).fit(X, y)
+    ).fit(X, y / y.std())  # its constants start near 1; the scaling nodes absorb this
     formulas = model.stats_["evaluation_count"]
     # Operon reports only its last generation, whose formulas are its largest: this flatters it.
     mean_size = np.mean([each.Genotype.Length for each in model.individuals_])
     return {
         "formulas": formulas,
         "nodes": formulas * mean_size,
-        "predict": model.predict,
+        "predict": lambda X: y.std() * model.predict(X),
         "size": model.stats_["model_complexity"],
     }

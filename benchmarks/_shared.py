@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from optlib._files import write_json
+from optlib._files import read_json, write_json
 
 RESULTS = Path(__file__).resolve().parent.parent / "results" / "benchmarks"
 
@@ -37,6 +37,11 @@ def store(name: str, figures: Mapping[str, Any], peers: Iterable[str] = ()) -> N
     }
     write_json(RESULTS / f"{name}.json", "benchmark", 1, record)
     print(f"Stored results/benchmarks/{name}.json")
+
+
+def stored(name: str) -> dict[str, Any]:
+    """The figures that `store` last wrote under this name."""
+    return read_json(RESULTS / f"{name}.json", "benchmark", 1)["figures"]
 
 
 def _processor() -> str:

@@ -1,104 +1,130 @@
 """Test error against wall-clock time: optlib beside Operon, DEAP and gplearn, one thread each.
 
-Operon goes first. The others may then use no more nodes than its median formula has on that job.
+Operon goes first, with the settings that operon_settings.py chose for each job. The others keep
+their own defaults, and may use no more nodes than its median formula has on that job.
 Operon has no normal distribution function, so optlib runs both without one and with one.
-With the defaults this takes about two hours; --seeds, --seconds and --methods shorten it.
+It takes about 75 CPU minutes; the options shorten it, and then nothing is stored.
 """
 
 import argparse
+import time
 
 import matplotlib.pyplot as plt
 import numpy as np
-from _race_jobs import JOBS, TRAINING
+from _race_jobs import JOBS, TEST, TRAINING, error_on
 from _rival_searches import OPERATORS, run_deap, run_gplearn, run_operon
-from _shared import RESULTS, store
+from _shared import RESULTS, store, stored
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from optlib import plots
 from optlib.search import GeneticProgramming
-from optlib.studies.measures import rmse, spread
+from optlib.studies.measures import spread
 
-METHODS = ["operon", "optlib", "optlib+ncdf", "deap", "gplearn"]
-# A few Levenberg–Marquardt steps on every child, and a population that allows many generations.
-OPERON = {"population": 300, "max_size": 35, "optimizer_iterations": 3}
+LABELS = {
+    "operon": "Operon",
+    "optlib": "optlib",
+    "optlib+ncdf": "optlib with Φ",
+    "deap": "DEAP",
+    "gplearn": "gplearn",
+}
+SEEDS = {1: 5, 3: 5, 10: 10}  # by the seconds of a run
+SLOW, FEW_SEEDS = ("deap", "gplearn"), 3  # they are too far behind for more seeds to matter
+MAX_SIZE = 50  # every method's default
 
 
-def fit(method, X, y, seed, seconds, max_size):
-    if method == "operon":
-        return run_operon(X, y, seed, max_time=seconds, **OPERON)
-    if method == "deap":
-        return run_deap(X, y, seed, max_size=max_size - 4, max_seconds=seconds)
-    if method == "gplearn":
-        return run_gplearn(X, y, seed, seconds)
+def run_ours(X, y, seed, operators, **limits):
     model = GeneticProgramming(
-        operators=[*OPERATORS, *method.split("+")[1:]],
-        generations=None,
-        max_seconds=seconds,
-        max_size=max_size,
-        random_state=seed,
-        progress=False,
+        operators=operators, generations=None, random_state=seed, progress=False, **limits
     ).fit(X, y)
     return {"predict": model.predict, "size": model.formula_.size}
 
 
-def trial(method, X, y, seed, seconds, max_size):
-    """The test error as a share of y's standard deviation, and the formula's size."""
-    found = fit(method, X[:TRAINING], y[:TRAINING], seed, seconds, max_size)
-    with np.errstate(all="ignore"):
-        predicted = np.clip(np.nan_to_num(found["predict"](X[TRAINING:]), nan=1e30), -1e30, 1e30)
-    return rmse(y[TRAINING:], predicted.astype(float)) / y.std(), found["size"]
+def fit(method, X, y, seed, seconds, max_size, operon):
+    if method == "operon":
+        return run_operon(X, y, seed, max_time=seconds, **operon)
+    if method == "deap":
+        return run_deap(X, y, seed, max_size=max_size - 4, max_seconds=seconds)
+    if method == "gplearn":
+        return run_gplearn(X, y, seed, seconds)
+    operators = [*OPERATORS, *method.split("+")[1:]]
+    return run_ours(X, y, seed, operators, max_seconds=seconds, max_size=max_size)
 
 
-def race(job, options, parallel):
-    (X, y), figures, max_size = job(), {}, 50
-    for method in sorted(options.methods, key=METHODS.index):
+def warm_up(X, y):
+    """Imports and compiling are not part of the race."""
+    run_operon(X, y, 0, population=10, generations=1)
+    run_ours(X, y, 0, OPERATORS, max_seconds=0.01)
+    run_deap(X, y, 0, population=10, generations=1)
+    import gplearn.genetic  # noqa: F401
+
+
+def trial(method, X, y, *settings):
+    warm_up(X[:20], y[:20])
+    start = time.perf_counter()
+    found = fit(method, X[TRAINING], y[TRAINING], *settings)
+    return time.perf_counter() - start, error_on(TEST, found["predict"], X, y), found["size"]
+
+
+def race(job, operon, options, parallel):
+    (X, y), figures, max_size = job(), {}, MAX_SIZE
+    for method in (method for method in LABELS if method in options.methods):
         figures[method] = []
-        for seconds in sorted(options.seconds):
-            trials = (
-                delayed(trial)(method, X, y, s, seconds, max_size) for s in range(options.seeds)
-            )
-            errors, sizes = zip(*parallel(trials), strict=True)
-            figures[method].append(
-                {"seconds": seconds, "error": spread(errors), "size": spread(sizes)}
-            )
+        for limit, count in SEEDS.items():
+            seeds = range(min(count, options.seeds, FEW_SEEDS if method in SLOW else count))
+            trials = (delayed(trial)(method, X, y, s, limit, max_size, operon) for s in seeds)
+            seconds, errors, sizes = zip(*parallel(trials), strict=True)
+            point = {"seconds": spread(seconds), "error": spread(errors), "size": spread(sizes)}
+            figures[method].append({"limit": limit, **point, "errors_by_seed": errors})
         if method == "operon":
-            max_size = int(np.median(sizes))
+            max_size = min(MAX_SIZE, int(np.median(sizes)))
     return figures
 
 
 def draw(figures):
     plots.use_style()
-    figure, axes = plt.subplots(2, 5, figsize=(13, 5.5), sharex=True)
-    for ax, (job, methods) in zip(axes.flat, figures.items(), strict=True):
+    figure, axes = plt.subplots(5, 2, figsize=(7.5, 10.5), sharex=True)
+    colours = ("grey", "red", "orange", "blue", "green")
+    styles = dict(zip(LABELS, zip(colours, "so^Dv", strict=True), strict=True))
+    for ax, (job, methods) in zip(axes.T.flat, figures.items(), strict=True):
         for method, points in methods.items():
-            errors = [point["error"]["median"] for point in points]
-            ax.semilogy([point["seconds"] for point in points], errors, "o-", label=method)
-        ax.set_title(job.replace("_", " "))
-    figure.supxlabel("Seconds of search")
-    figure.supylabel("Median test RMSE / standard deviation")
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside right")
-    figure.savefig(RESULTS / "race.png", dpi=90)
+            seconds = [point["seconds"]["median"] for point in points]
+            median, low, high = ([p["error"][k] for p in points] for k in ("median", "low", "high"))
+            colour, marker = plots.COLOURS[styles[method][0]], styles[method][1]
+            ax.loglog(seconds, median, marker=marker, color=colour, label=LABELS[method])
+            ax.fill_between(seconds, low, high, color=colour, alpha=0.12, linewidth=0)
+        ax.set_title(job.replace("_", " ").capitalize())
+        ax.set_xticks(list(SEEDS), list(SEEDS))
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
+    figure.supxlabel("Seconds on the clock")
+    figure.supylabel("Test RMSE / the target's standard deviation")
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    figure.savefig(RESULTS / "race.png", dpi=100)
+
+
+def report(figures):
+    for job, methods in figures.items():
+        last = {method: points[-1] for method, points in methods.items()}
+        cells = (
+            f"{method} {point['error']['median']:.2g} ({point['size']['median']:.0f} nodes)"
+            for method, point in last.items()
+        )
+        tqdm.write(f"{job:15} {', '.join(cells)}")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--seconds", type=int, nargs="+", default=[1, 3, 10])
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
-    parser.add_argument("--jobs", type=int, default=1, help="runs at once: at most one a core")
-    options = parser.parse_args()
-    with Parallel(options.jobs) as parallel:
-        figures = {job.__name__: race(job, options, parallel) for job in tqdm(JOBS, unit="job")}
-    for job, methods in figures.items():
-        last = {method: points[-1] for method, points in methods.items()}
-        cells = (
-            f"{m} {p['error']['median']:.2g} ({p['size']['median']:.0f} nodes)"
-            for m, p in last.items()
-        )
-        print(f"{job:15}", ", ".join(cells))
-    store("race", {"seeds": options.seeds, "jobs": figures}, ["pyoperon", "deap", "gplearn"])
-    draw(figures)
+    parser.add_argument("--seeds", type=int, default=max(SEEDS.values()), help="at most this many")
+    parser.add_argument("--methods", nargs="+", choices=list(LABELS), default=list(LABELS))
+    options, settings, figures = parser.parse_args(), stored("operon_settings")["jobs"], {}
+    with Parallel(-1) as parallel:
+        for job in tqdm(JOBS, unit="job"):
+            name = job.__name__
+            figures[name] = race(job, settings[name]["chosen"], options, parallel)
+            report({name: figures[name]})
+    if options == parser.parse_args([]):
+        store("race", {"jobs": figures}, ["pyoperon", "deap", "gplearn"])
+        draw(figures)
 
 
 if __name__ == "__main__":
