@@ -1,11 +1,11 @@
 """Market data, and the estimates made from it."""
 
-from optlib.market._bundled import sp500_day
 from optlib.market._forwards import add_forwards
 from optlib.market._history import read_history
 from optlib.market._packaged import (
     rebuilt_stock_options,
     risk_free_history,
+    sp500_day,
     sp500_history,
     stock_histories,
     stock_yields,

@@ -29,9 +29,9 @@ def add_forwards(
     forward_source say which. Rates and yields are continuously compounded decimals a year, and
     forward = spot * exp((rate - dividend_yield) * years).
 
-    An expiry at which parity is silent borrows from its neighbours.
-    American quotes give no rate, and a forward only once early exercise is allowed for. Results
-    are rounded, so that they are the same on any CPU.
+    An expiry at which parity is silent borrows from its neighbours. American quotes give no rate,
+    and a forward only once early exercise is allowed for. Results are rounded, so that they are
+    the same on any CPU.
 
     >>> from optlib.market import sp500_day
     >>> last = add_forwards(sp500_day()).iloc[-1]
@@ -123,7 +123,9 @@ class _Parity:
                 if style != "american" and group in self.pairs
             ]
             found = day_rates(european, np.array([years for _, years, _ in expiries]))
-            for (group, _, _), rate in zip(expiries, () if found is None else found, strict=False):
+            if found is None:
+                continue
+            for (group, _, _), rate in zip(expiries, found, strict=True):
                 rows = self.rows[group][source[self.rows[group]] == _UNKNOWN]
                 if not np.isnan(rate):
                     rates[rows], source[rows] = round(float(rate), 6), _PARITY
@@ -150,7 +152,9 @@ class _Parity:
                 for group, years, _ in expiries
                 if source[row := self.rows[group][0]] == _PARITY
             )
-            for group, years, _ in expiries if known else ():
+            if not known:
+                continue
+            for group, years, _ in expiries:
                 rows = self.rows[group][source[self.rows[group]] == _UNKNOWN]
                 if len(rows) and not math.isnan(years):
                     yields[rows] = round(float(np.interp(years, *np.transpose(known))), 8)

@@ -6,18 +6,13 @@ from functools import partial
 
 import pandas as pd
 
-from ._reading.dates import is_date, read_dates
-from ._reading.headings import listed, spellings, squash
-from ._reading.numbers import is_number, read_numbers
-from ._reading.rows import keep_data_rows
+from ._reading.daily import DATE_HEADINGS, date_column, keep_dated_rows, read_days
+from ._reading.headings import listed, matching, squash
+from ._reading.numbers import read_numbers
 from ._reading.sources import Source, read_each
 from ._reading.table import MarketFileError, NoDataError, Settings, Table, shown
 
 # Patterns over a heading's lower-case letters and digits, the best first.
-_DATE = (
-    "(trade|trading|trad|quote|observation|price|historical)?(date|dt)|datum|fecha|data|дата",
-    "datetime|timestamp|day|time|period",
-)
 _CLOSE = (
     "(px|index)?(close|closing|cls)(price|pric|last|value|indexvalue)?|schluss(kurs)?|cloture"
     "|cierre|chiusura|fechamento|zamkniecie",
@@ -50,7 +45,7 @@ def read_history(
     2024-03-14    1020.5
     Name: close, dtype: float64
     """
-    settings = Settings({}, day_first, None, decimal, encoding, sheet)
+    settings = Settings(day_first=day_first, decimal=decimal, encoding=encoding, sheet=sheet)
     parts, notes = read_each(
         path, settings, partial(_score, column=column), partial(_read_table, settings, column)
     )
@@ -68,32 +63,14 @@ def read_history(
     return closes
 
 
-def _matching(headings: Sequence[str], pattern: str) -> list[int]:
-    return [
-        number
-        for number, heading in enumerate(headings)
-        if any(re.fullmatch(pattern, name) for name in spellings(heading))
-    ]
-
-
 def _score(row: Sequence[str], column: str | None) -> int:
     named = [re.escape(squash(column))] if column else []
-    return len(_matching(row, "|".join([*_DATE, *_CLOSE, _OTHER, *named])))
-
-
-def _date_column(table: Table) -> int:
-    for pattern in _DATE:
-        if found := _matching(table.headings, pattern):
-            return found[0]
-    sample = table.sample(0) if table.headings else []
-    if any(is_date(value) and not is_number(value) for value in sample):
-        return 0
-    raise NoDataError(f"{table.report.name}: no heading means the date, among {listed(table)}.")
+    return len(matching(row, "|".join([*DATE_HEADINGS, *_CLOSE, _OTHER, *named])))
 
 
 def _close_column(table: Table, date: int, wanted: str | None) -> int:
     for pattern in [re.escape(squash(wanted))] if wanted else _CLOSE:
-        found = [number for number in _matching(table.headings, pattern) if number != date]
+        found = [number for number in matching(table.headings, pattern) if number != date]
         if len(found) == 1:
             return found[0]
         if found:
@@ -108,14 +85,14 @@ def _close_column(table: Table, date: int, wanted: str | None) -> int:
 
 
 def _read_table(settings: Settings, wanted: str | None, table: Table) -> pd.DataFrame:
-    date = _date_column(table)
+    date = date_column(table)
     close = _close_column(table, date, wanted)
-    keep_data_rows(table, date, lambda values: list(map(is_date, values)))
+    keep_dated_rows(table, date)
     _leave_out_events(table, close)
     table.report.note(f"The close is {shown(table.headings[close])}.")
     days = pd.DataFrame(
         {
-            "date": read_dates(table, [date], settings.day_first)[date].astype("datetime64[ns]"),
+            "date": read_days(table, date, settings.day_first),
             "close": read_numbers(table, [close], settings.decimal)[close],
         },
         index=table.cells.index,

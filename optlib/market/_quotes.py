@@ -128,12 +128,9 @@ def _checked_word(name: str, value: str | None, words: Mapping[str, str]) -> str
 def _checked_date(name: str, value: Any, day_first: bool | None) -> np.datetime64 | None:
     if value is None:
         return None
-    by_month, by_day = dates.readings(value)
-    if by_month and by_day and day_first is not None:
-        return np.datetime64(by_day if day_first else by_month)
-    if len(days := {by_month, by_day} - {None}) != 1:
+    if (day := dates.clear_date(value, day_first)) is None:
         raise MarketFileError(f"--{name} {value!r} is not a clear date. Write it as 2024-03-15.")
-    return np.datetime64(days.pop())
+    return np.datetime64(day)
 
 
 def _read_table(settings: Settings, given: dict[str, Any], table: Table) -> pd.DataFrame:
@@ -158,7 +155,6 @@ def _read_table(settings: Settings, given: dict[str, Any], table: Table) -> pd.D
     _check_price_unit(table, found)
     _complete_style(table, found)
     if "volatility" in where:
-        found["is_put"] = found["kind"] == "put"
         found["volatility"] = units.volatility_as_decimal(
             table, where["volatility"], found["volatility"], found
         )

@@ -7,11 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ._history import _date_column
-from ._reading.dates import is_date, read_dates
+from ._reading.daily import date_column, keep_dated_rows, read_days
 from ._reading.headings import listed
 from ._reading.numbers import read_numbers
-from ._reading.rows import keep_data_rows
 from ._reading.sources import Source, read_each
 from ._reading.table import MarketFileError, NoDataError, Settings, Table
 
@@ -39,7 +37,7 @@ def read_yields(
     >>> read_yields(table).iloc[0].round(4).to_dict()
     {0.5: 0.0531, 2.0: 0.0463}
     """
-    settings = Settings({}, day_first, None, decimal, encoding, sheet)
+    settings = Settings(day_first=day_first, decimal=decimal, encoding=encoding, sheet=sheet)
     parts, notes = read_each(path, settings, _score, partial(_read_table, settings))
     days = pd.concat(parts, ignore_index=True).drop_duplicates()
     if (clash := days["date"].duplicated()).any():
@@ -72,9 +70,8 @@ def _read_table(settings: Settings, table: Table) -> pd.DataFrame:
         )
     if len(set(maturities.values())) < len(maturities):
         raise table.report.error("two headings name the same maturity.")
-    date = _date_column(table)
-    keep_data_rows(table, date, lambda values: list(map(is_date, values)))
+    date = date_column(table)
+    keep_dated_rows(table, date)
     numbers = read_numbers(table, list(maturities), settings.decimal)
     days = pd.DataFrame({years: numbers[column] for column, years in maturities.items()})
-    dates = read_dates(table, [date], settings.day_first)[date].astype("datetime64[ns]")
-    return days.assign(date=dates).dropna(subset="date")
+    return days.assign(date=read_days(table, date, settings.day_first)).dropna(subset="date")

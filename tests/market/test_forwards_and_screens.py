@@ -1,7 +1,5 @@
 """Parity must recover the rate and yield that prices were made with; screens must count."""
 
-import importlib.util
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -117,7 +115,7 @@ def test_bundled_day():
     assert set(calls["forward_source"]) == {"parity"}
 
 
-def test_bundled_day_says_how_to_install_it(monkeypatch):
-    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(ModuleNotFoundError, match=r"pip install.*volkit"):
-        market.sp500_day()
+def test_bundled_day_names_no_flag_that_was_not_given():
+    quotes = market.sp500_day()
+    assert set(quotes["style"]) == {"european"}
+    assert not any("--" in note for note in quotes.attrs["notes"])

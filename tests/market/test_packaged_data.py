@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -42,5 +44,8 @@ def test_unknown_symbol_and_missing_package_are_named(monkeypatch):
     with pytest.raises(ValueError, match="AAPL, CAT"):
         market.rebuilt_stock_options("MSFT")
     monkeypatch.setattr(_packaged, "find_spec", lambda name: None)
-    with pytest.raises(ModuleNotFoundError, match="pip install qmoms"):
-        market.stock_histories()
+    pins = (Path(__file__).parents[2] / "requirements-data.txt").read_text(encoding="utf-8")
+    for load, package in [(market.stock_histories, "qmoms"), (market.sp500_day, "volkit")]:
+        with pytest.raises(ModuleNotFoundError, match=f"pip install .*{package}") as error:
+            load()
+        assert str(error.value).split()[-1] in pins.splitlines()

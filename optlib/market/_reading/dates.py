@@ -72,6 +72,16 @@ def is_date(value: Any) -> bool:
     return any(readings(value))
 
 
+def clear_date(value: Any, day_first: bool | None) -> datetime.date | None:
+    """The date in a lone cell. None if there is none, or two and ``day_first`` does not choose."""
+    by_month, by_day = readings(value)
+    if by_month and by_day and by_month != by_day:
+        if day_first is None:
+            return None
+        return by_day if day_first else by_month
+    return by_month or by_day
+
+
 def _both(date: datetime.date | None) -> tuple[datetime.date | None, datetime.date | None]:
     return date, date
 

@@ -128,6 +128,15 @@ def spellings(heading: str) -> list[str]:
     return [squash(heading), re.sub(f"(1545|eod)$|{_CURRENCIES}", "", squash(bare))]
 
 
+def matching(headings: Sequence[str], pattern: str) -> list[int]:
+    """The columns that have a spelling which the pattern matches."""
+    return [
+        number
+        for number, heading in enumerate(headings)
+        if any(re.fullmatch(pattern, name) for name in spellings(heading))
+    ]
+
+
 @lru_cache(maxsize=4096)
 def senses(heading: str) -> tuple[Sense, ...]:
     """What a heading may mean, in the order to try."""

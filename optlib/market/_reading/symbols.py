@@ -62,7 +62,7 @@ def word(value: Any) -> str:
 def underlying_name(text: str) -> str:
     """One name for an index, whichever of its option series is meant."""
     name = text.strip("^$.").upper()
-    return _ROOTS.get(name, name) if name in _ROOTS or name in EUROPEAN_INDICES else text
+    return _ROOTS.get(name, name if name in EUROPEAN_INDICES else text)
 
 
 def contract(value: Any) -> Contract | None:
@@ -92,7 +92,4 @@ def contract(value: Any) -> Contract | None:
 @lru_cache(maxsize=4096)
 def _expiry(text: str) -> datetime.date | None:
     """Brokers who put slashes in a symbol are American; other unclear dates stay unread."""
-    by_month, by_day = dates.readings(text)
-    if by_month and by_day and by_month != by_day and "/" not in text:
-        return None
-    return by_month or by_day
+    return dates.clear_date(text, day_first=False if "/" in text else None)

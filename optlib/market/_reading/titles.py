@@ -62,11 +62,8 @@ def _date(text: str, day_first: bool | None) -> datetime.date | None:
     """The date at the start of the text, which an unquoted comma may have cut in two."""
     cells = text.split("\t")
     for candidate in (cells[0], " ".join(cells[:2])):
-        by_month, by_day = dates.readings(candidate)
-        if by_month and by_day and by_month != by_day:
-            return None if day_first is None else (by_month, by_day)[day_first]
-        if by_month or by_day:
-            return by_month or by_day
+        if dates.is_date(candidate):
+            return dates.clear_date(candidate, day_first)
     return None
 
 

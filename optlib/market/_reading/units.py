@@ -54,7 +54,7 @@ def volatility_as_decimal(
     rows = np.flatnonzero((values > 0) & (spot > 0) & (strike > 0) & (years > 0) & (price > 0))
     rows = rows[:: len(rows) // 500 + 1]
     if len(rows):
-        sign = np.where(quotes["is_put"][rows], -1.0, 1.0)
+        sign = np.where(quotes["kind"][rows] == "put", -1.0, 1.0)
         errors = []
         with np.errstate(all="ignore"):
             for scale in (1, 0.01):
