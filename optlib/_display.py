@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from html import escape
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 MOST_FRAMES = 100
+_RANGE = re.compile(r"\([^\s()<>]+ to [^\s()<>]+\)")
 
 # Inline handlers need no element ids, which would clash between animations or differ between runs.
 _SHOW_FRAME = (
@@ -28,7 +30,7 @@ _PLAY = (
     "if (slider.value == slider.max) go(0);"
     "this.textContent = 'Pause';"
     "this.timer = setInterval(() => {"
-    " go(+slider.value + 1); if (slider.value == slider.max) stop(); }, this.dataset.interval);"
+    " go(+slider.value + 1); if (slider.value == slider.max) stop(); }, 250);"
 )
 
 
@@ -68,6 +70,8 @@ def table(data: Any, formats: str | Mapping[Any, str] = ".3g", *, index: bool = 
     index = index and not (isinstance(frame.index, pd.RangeIndex) and frame.index.name is None)
     # The classes keep MathJax from reading the text between two dollar signs as mathematics.
     html = shown.to_html(index=index, border=0, classes="tex2jax_ignore mathjax_ignore")
+    # A narrow column may break before a range, but not inside it.
+    html = _RANGE.sub(r'<span style="white-space: nowrap">\g<0></span>', html)
     return Shown(f'<div style="overflow-x: auto">{html}</div>', shown.to_string(index=index))
 
 
@@ -95,12 +99,11 @@ def animate(
     *,
     alt: str,
     caption: str = "",
-    interval: int = 250,
 ) -> Shown:
     """Call ``draw(frame)`` for each frame, and show the pictures with a play button and a slider.
 
-    ``alt`` describes the animation to a reader who cannot see it, and ``interval`` is the time
-    between frames in milliseconds. Every picture is stored in the page, so 100 is the limit.
+    ``alt`` describes the animation to a reader who cannot see it. It plays at four frames a second.
+    Every picture is stored in the page, so 100 is the limit.
 
     >>> figure, ax = plt.subplots()
     >>> animate(figure, lambda x: ax.plot(x, x, "o"), range(3), alt="Dots appear on a line.")
@@ -120,8 +123,7 @@ def animate(
     html = (
         f'<figure class="optlib-animation" style="margin: 0">{"".join(pictures)}'
         '<div style="display: flex; gap: 1em; margin: 0.5em 0; max-width: 40em">'
-        f'<button type="button" style="width: 5em" data-interval="{interval:d}" '
-        f'onclick="{escape(_PLAY)}">Play</button>'
+        f'<button type="button" style="width: 5em" onclick="{escape(_PLAY)}">Play</button>'
         f'<input type="range" aria-label="Frame" min="0" max="{len(frames) - 1}" value="0" '
         f'style="flex: 1; min-width: 0" oninput="{escape(_SHOW_FRAME)}"></div>'
         f"<figcaption>{escape(caption)}</figcaption></figure>"

@@ -78,6 +78,11 @@ def test_a_table_keeps_text_as_text_and_hides_the_sign_of_zero():
     assert "&lt;b&gt;" in shown._repr_html_()
 
 
+def test_a_table_never_breaks_a_line_inside_a_range():
+    shown = plots.table({"Error": [{"median": 0.1, "low": -0.05, "high": 1e-5}]}, ".2g")
+    assert '0.1 <span style="white-space: nowrap">(-0.05 to 1e-05)</span>' in shown._repr_html_()
+
+
 def test_help_lists_the_commands_without_loading_a_numerical_library():
     command = [sys.executable, "-X", "importtime", "-m", "optlib", "--help"]
     done = subprocess.run(
