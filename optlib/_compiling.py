@@ -1,13 +1,15 @@
-"""The decorators through which all of optlib's compiled code goes to numba."""
+"""The decorators through which all of optlib's compiled code goes to numba, and its notice."""
 
 import functools
 import hashlib
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.core import event
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from (optlib|)\.([\w.]*) import (\w*)", re.MULTILINE)
@@ -30,6 +32,26 @@ def internal(function: Callable[..., Any]) -> Any:
     """
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return njit(error_model="numpy", **options)(function)
+
+
+class _CompileNotice(event.Listener):
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not _CompileNotice.said:
+            _CompileNotice.said = True
+            notice = (
+                "Compiling the search for this computer: about half a minute, the first time only."
+            )
+            print(notice, file=sys.stderr, flush=True)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def compile_notice() -> Any:
+    """A context in which the first wait for the compiler is explained."""
+    return event.install_listener("numba:compile", _CompileNotice())
 
 
 def _cached(function: Callable[..., Any], **options: Any) -> Any:

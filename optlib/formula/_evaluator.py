@@ -16,6 +16,7 @@ from optlib.formula._nodes import BINARY, HOLE, UNARY, Nodes
 
 Floats = NDArray[np.float64]
 Codes = NDArray[np.int16]
+Wholes = NDArray[np.int64]
 
 OPERATORS = BINARY + UNARY
 ADD, SUB, MUL, DIV, POW, MAX, MIN, NEG, SQUARE, SQRT, EXP, LOG, NCDF, ABS = range(len(OPERATORS))
@@ -23,6 +24,10 @@ CONSTANT, HOLE_CODE, FIRST_VARIABLE = range(len(OPERATORS), len(OPERATORS) + 3)
 MAX_VARIABLES = 30_000  # codes are 16-bit
 BLOCK = 512  # rows at a time: the values of a typical formula's nodes then stay in the CPU's cache
 TAPE_WIDTH = BLOCK + 40  # lines exactly 4,096 bytes apart would compete for the same cache sets
+# What a run keeps. ROOT_ONLY reuses a few lines of the tape, which then stay in the nearest cache.
+# Derivatives need EVERY_NODE. After that, KEPT skips the subtrees that hold no constant.
+# They are NumPy's integers because numba would compile the evaluator anew for each literal.
+ROOT_ONLY, EVERY_NODE, KEPT = np.arange(3, dtype=np.int64)
 
 
 class Program(NamedTuple):
@@ -30,8 +35,9 @@ class Program(NamedTuple):
 
     code: Codes
     constants: Floats  # read where the code is CONSTANT
-    first: NDArray[np.int64]  # where each node's subtree starts
-    values_at: NDArray[np.int64]  # the address of each node's values for the current block
+    first: Wholes  # where each node's subtree starts
+    values_at: Wholes  # the address of each node's values for the current block
+    spare_at: Wholes  # a stack of the lines whose values have been used
     tape: Floats  # (nodes, TAPE_WIDTH)
 
 
@@ -43,10 +49,9 @@ def aligned_zeros(rows: int, columns: int) -> Floats:
 
 
 def empty_program(size: int) -> Program:
-    first, values_at = np.zeros((2, size), np.int64)
-    return Program(
-        np.zeros(size, np.int16), np.zeros(size), first, values_at, aligned_zeros(size, TAPE_WIDTH)
-    )
+    code, tape = np.zeros(size, np.int16), aligned_zeros(size, TAPE_WIDTH)
+    first, values_at, spare_at = np.zeros((3, size), np.int64)
+    return Program(code, np.zeros(size), first, values_at, spare_at, tape)
 
 
 def encode(nodes: Nodes, names: Sequence[str]) -> Program:
@@ -71,7 +76,7 @@ def arity(code: int) -> int:
 
 
 @internal
-def find_subtrees(code: Codes, size: int, first: NDArray[np.int64]) -> None:
+def find_subtrees(code: Codes, size: int, first: Wholes) -> None:
     """Node i's last operand ends at i - 1; if it has two, the other ends at first[i - 1] - 1."""
     for i in range(size):
         start = i
@@ -80,17 +85,41 @@ def find_subtrees(code: Codes, size: int, first: NDArray[np.int64]) -> None:
         first[i] = start
 
 
+@inlined
+def takes_a_number(code: int, a_code: int, b_code: int) -> bool:
+    """Can the operator use its one constant operand as it is, without a line of copies?"""
+    if (a_code == CONSTANT) == (b_code == CONSTANT):
+        return False
+    return code < DIV or (code == DIV and a_code == CONSTANT)
+
+
 @internal
 def _prepare(program: Program, size: int, count: int) -> None:
     """The work that is the same for every block."""
-    find_subtrees(program.code, size, program.first)
-    tape = np.int64(program.tape.ctypes.data)
+    code, first = program.code, program.first
+    find_subtrees(code, size, first)
     for i in range(size):
-        program.values_at[i] = tape + 8 * TAPE_WIDTH * i
-        if program.code[i] == CONSTANT:
-            out, number = floats_at(program.values_at[i]), program.constants[i]
-            for row in range(count):
-                out[row] = number
+        if code[i] == CONSTANT:
+            program.values_at[i] = _line_at(program, i)
+        elif code[i] < CONSTANT:
+            left = first[i - 1] - 1 if code[i] < NEG else i - 1
+            if not takes_a_number(code[i], code[left], code[i - 1]):
+                _spread(program, left, count)
+                _spread(program, i - 1, count)
+    _spread(program, size - 1, count)
+
+
+@internal
+def _line_at(program: Program, node: int) -> int:
+    return int(np.int64(program.tape.ctypes.data)) + 8 * TAPE_WIDTH * node
+
+
+@internal
+def _spread(program: Program, node: int, count: int) -> None:
+    if program.code[node] == CONSTANT:
+        out, number = floats_at(program.values_at[node]), program.constants[node]
+        for row in range(count):
+            out[row] = number
 
 
 @inlined
@@ -152,52 +181,104 @@ def _apply(code: int, a_at: int, b_at: int, out_at: int, count: int) -> None:
 
 
 @internal
-def run_block(
-    program: Program, size: int, columns: Floats, hole_at: int, start: int, count: int
-) -> None:
-    """Evaluate every node of a prepared program on `count` rows from `start`."""
-    code, first, values_at = program.code, program.first, program.values_at
-    columns_at = np.int64(columns.ctypes.data) + 8 * start
-    for i in range(size):
-        if code[i] >= FIRST_VARIABLE:
-            values_at[i] = columns_at + 8 * columns.shape[1] * (code[i] - FIRST_VARIABLE)
-        elif code[i] == HOLE_CODE:
-            values_at[i] = hole_at + 8 * start
-        elif code[i] != CONSTANT:
-            left = first[i - 1] - 1 if code[i] < NEG else i - 1
-            _apply(np.int64(code[i]), values_at[left], values_at[i - 1], values_at[i], count)
+def apply_number(code: int, number: float, b_at: int, out_at: int, count: int) -> None:
+    """One of the four arithmetic operators, with a number as its first operand."""
+    b, out = floats_at(b_at), floats_at(out_at)
+    if code == ADD:
+        for i in range(count):
+            out[i] = number + b[i]
+    elif code == SUB:
+        for i in range(count):
+            out[i] = number - b[i]
+    elif code == MUL:
+        for i in range(count):
+            out[i] = number * b[i]
+    else:
+        for i in range(count):
+            quotient = number / b[i]
+            out[i] = quotient if b[i] != 0.0 else 1.0
 
 
 @internal
-def _crosses_a_pole(program: Program, size: int, start: int, count: int, signs_at: int) -> bool:
-    """Has a divisor, or the argument of a log, taken both signs on the rows so far?"""
-    first_seen = floats_at(signs_at)
+def _changes_sign(operand_at: int, first_seen_at: int, start: int, count: int) -> bool:
+    """Has the operand taken both signs on the rows so far?"""
+    operand, first_seen = floats_at(operand_at), floats_at(first_seen_at)
+    if start == 0:
+        first_seen[0] = operand[0]
+    reference, differences = bits_of(first_seen[0]), 0
+    for row in range(count):
+        differences |= bits_of(operand[row]) ^ reference
+    return differences < 0  # the top bit is the sign
+
+
+@internal
+def run_block(
+    program: Program,
+    size: int,
+    columns: Floats,
+    hole_at: int,
+    signs_at: int,
+    keep: int,
+    start: int,
+    count: int,
+) -> bool:
+    """Evaluate a prepared program on `count` rows from `start`. The rest is as for `run`."""
+    code, first, values_at = program.code, program.first, program.values_at
+    columns_at = np.int64(columns.ctypes.data) + 8 * start
+    spare, last_constant = 0, -1
     for i in range(size):
-        if program.code[i] == DIV or program.code[i] == LOG:
-            operand = floats_at(program.values_at[i - 1])
-            if start == 0:
-                first_seen[i] = operand[0]
-            reference, differences = bits_of(first_seen[i]), 0
-            for row in range(count):
-                differences |= bits_of(operand[row]) ^ reference
-            if differences < 0:  # the top bit is the sign
-                return True
-    return False
+        operator = np.int64(code[i])
+        if operator >= FIRST_VARIABLE:
+            values_at[i] = columns_at + 8 * columns.shape[1] * (operator - FIRST_VARIABLE)
+        elif operator == HOLE_CODE:
+            values_at[i] = hole_at + 8 * start
+        elif operator == CONSTANT:
+            last_constant = i
+        elif keep != KEPT or last_constant >= first[i]:
+            left, right = first[i - 1] - 1 if operator < NEG else i - 1, i - 1
+            a_at, b_at = values_at[left], values_at[right]
+            divides = operator in (DIV, LOG)
+            if signs_at and divides and _changes_sign(b_at, signs_at + 8 * i, start, count):
+                return False
+            values_at[i] = program.spare_at[spare - 1] if spare else _line_at(program, i)
+            spare = max(spare - 1, 0)
+            if not takes_a_number(operator, code[left], code[right]):
+                _apply(operator, a_at, b_at, values_at[i], count)
+            elif code[left] == CONSTANT:
+                apply_number(operator, program.constants[left], b_at, values_at[i], count)
+            else:  # a - c is -c + a, to the bit
+                number = program.constants[right] * (-1.0 if operator == SUB else 1.0)
+                commuted = np.int64(ADD) if operator == SUB else operator
+                apply_number(commuted, number, a_at, values_at[i], count)
+            if keep == ROOT_ONLY:
+                if code[right] < CONSTANT:
+                    program.spare_at[spare], spare = b_at, spare + 1
+                if code[left] < CONSTANT and left != right:
+                    program.spare_at[spare], spare = a_at, spare + 1
+    return True
 
 
 @internal
 def run(
-    program: Program, size: int, columns: Floats, hole_at: int, out_at: int, signs_at: int
+    program: Program,
+    size: int,
+    columns: Floats,
+    hole_at: int,
+    out_at: int,
+    signs_at: int,
+    keep: int,
 ) -> bool:
     """Write the formula's value on every row of `columns` (variables, rows) to `out_at`.
 
-    Given `signs_at`, room for a float a node, it gives up and returns False at a pole.
+    Given `signs_at`, room for a float a node, it gives up and returns False at a pole: a divisor,
+    or the argument of a log, that takes both signs. `keep` is ROOT_ONLY, EVERY_NODE or KEPT.
     """
-    _prepare(program, size, min(BLOCK, columns.shape[1]))
-    for start in range(0, columns.shape[1], BLOCK):
-        count = min(BLOCK, columns.shape[1] - start)
-        run_block(program, size, columns, hole_at, start, count)
-        if signs_at and _crosses_a_pole(program, size, start, count, signs_at):
+    rows = columns.shape[1]
+    _prepare(program, size, min(BLOCK, rows))
+    keep = int(EVERY_NODE) if keep == KEPT and rows > BLOCK else keep  # the tape holds one block
+    for start in range(0, rows, BLOCK):
+        count = min(BLOCK, rows - start)
+        if not run_block(program, size, columns, hole_at, signs_at, keep, start, count):
             return False
         root, out = floats_at(program.values_at[size - 1]), floats_at(out_at + 8 * start)
         for row in range(count):
@@ -206,13 +287,13 @@ def run(
 
 
 @compiled
-def _evaluate(program: Program, columns: Floats, out: Floats, unused: int) -> None:
-    run(program, len(program.code), columns, unused, np.int64(out.ctypes.data), unused)
+def _evaluate(program: Program, columns: Floats, out: Floats) -> None:
+    nothing, out_at = np.int64(0), np.int64(out.ctypes.data)
+    run(program, len(program.code), columns, nothing, out_at, nothing, ROOT_ONLY)
 
 
 def evaluate(nodes: Nodes, names: Sequence[str], columns: Floats) -> Floats:
     """The formula's value on each row; `columns` has one line for each name."""
     out = np.empty(columns.shape[1])
-    # A literal 0 inside compiled code would compile a second copy of the evaluator.
-    _evaluate(encode(nodes, names), np.require(columns, np.float64, ["C", "W"]), out, 0)
+    _evaluate(encode(nodes, names), np.require(columns, np.float64, ["C", "W"]), out)
     return out

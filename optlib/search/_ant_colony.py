@@ -1,9 +1,8 @@
 """The cycles of ant programming. Python only deals out the work and keeps the books."""
 
-import itertools
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from optlib.formula._evaluator import Floats
 from optlib.search._ant_trail import Chemistry, empty_paths, lay_trail
 from optlib.search._ant_walk import NOTES, Habits, send_ants
 from optlib.search._clock import Clock
+from optlib.search._crew import Crew
 from optlib.search._front import Records, size_factors
 from optlib.search._grammar import Grammar
 from optlib.search._population import Population, judge_lines
@@ -50,35 +50,18 @@ class Colony:
         batch = max(1, _ROWS_A_BATCH // records.problem.columns.shape[1])
         if self.threads > 1:  # small batches let the threads finish together
             batch = min(batch, math.ceil(self.ants / (4 * self.threads)))
-        self.batches = list(itertools.pairwise([*range(0, self.ants, batch), self.ants]))
+        self.edges = [*range(0, self.ants, batch), self.ants]
+        self.crew = Crew(self.threads, self.clock)
 
     def run(self, cycles: int | None) -> None:
         self._send(0, 0, 0, 0)  # these two compile
         lay_trail(self.chemistry, self.paths, self.index, np.zeros(self.ants))
-        self.clock.start(cycles, "cycle")
-        with ThreadPoolExecutor(self.threads) as pool:
-            try:
-                for cycle in itertools.islice(itertools.count(), cycles):
-                    self._cycle(cycle, pool)
-                    if self.clock.expired:
-                        break
-            finally:
-                self.clock.stop()
+        self.crew.repeat(self._cycle, cycles, "cycle")
 
-    def _cycle(self, cycle: int, pool: ThreadPoolExecutor) -> None:
-        found, batches = self.found, iter(self.batches)
+    def _cycle(self, cycle: int) -> None:
+        found = self.found
         found.error[:], self.tuning_steps[:] = np.inf, -1
-
-        def work(thread: int) -> None:
-            for start, stop in batches:
-                self._send(thread, cycle, start, stop)
-                if self.clock.expired:
-                    return
-
-        helpers = [pool.submit(work, thread) for thread in range(1, self.threads)]
-        work(0)
-        for helper in helpers:
-            helper.result()
+        self.crew.share(partial(self._send, cycle), self.edges)
         self.evaluations += int(np.count_nonzero(self.tuning_steps >= 0))
         if (found.error < self.standing[found.size]).any():
             self.records.update(found)
@@ -89,7 +72,7 @@ class Colony:
         if self.deposit is not None:
             lay_trail(self.chemistry, self.paths, self.index, self._deposits())
 
-    def _send(self, thread: int, cycle: int, start: int, stop: int) -> None:
+    def _send(self, cycle: int, thread: int, start: int, stop: int) -> None:
         work, notes, state = self.scratch[thread]
         judging = (self.tuning_steps, self.rivals)
         world = (self.grammar, self.habits, self.paths, self.standing)

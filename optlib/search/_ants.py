@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any, ClassVar
 
-from joblib import effective_n_jobs
 from sklearn.utils._param_validation import Interval, StrOptions
 
 from optlib.formula import Formula
@@ -13,9 +12,8 @@ from optlib.search._ant_colony import Colony
 from optlib.search._ant_trail import Chemistry
 from optlib.search._ant_walk import Habits
 from optlib.search._clock import Clock
-from optlib.search._estimator import SHARE, FormulaSearch, whole
+from optlib.search._estimator import SHARE, FormulaSearch, places_of, whole
 from optlib.search._front import Records
-from optlib.search._genetic import _places
 from optlib.search._grammar import Grammar, read_grammar
 
 _MAX_STEPS = 10_000_000  # ants times the steps of a derivation: 1 GB
@@ -201,7 +199,6 @@ class AntProgramming(FormulaSearch):
             float(_FRONT_DEPOSIT * self.ants * ranked),
             bool(self.tuning_rate > 0),
         )
-        jobs = self.n_jobs if self.n_jobs and self.n_jobs > 0 else effective_n_jobs(self.n_jobs)
         colony = Colony(
             grammar,
             habits,
@@ -211,7 +208,7 @@ class AntProgramming(FormulaSearch):
             clock,
             int(self.ants),
             self.size_pressure,
-            min(jobs, self.ants),
+            min(self._threads(), self.ants),
         )
         try:
             colony.run(self.cycles)
@@ -229,7 +226,7 @@ class AntProgramming(FormulaSearch):
         return read_grammar(
             default if self.grammar is None else self.grammar,
             records.training.names,
-            _places("inputs", headings if self.inputs is None else self.inputs, headings),
+            places_of("inputs", headings if self.inputs is None else self.inputs, headings),
             (low, high),
             records.best.code.shape[1],
         )

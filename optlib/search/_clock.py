@@ -1,34 +1,14 @@
 """A search's progress bar and time limit."""
 
 import math
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from numba.core import event
 from tqdm.auto import tqdm
 
-
-class _CompileNotice(event.Listener):
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not _CompileNotice.said:
-            _CompileNotice.said = True
-            notice = (
-                "Compiling the search for this computer: about half a minute, the first time only."
-            )
-            print(notice, file=sys.stderr, flush=True)
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-def compile_notice() -> Any:
-    """A context in which the first wait for the compiler is explained."""
-    return event.install_listener("numba:compile", _CompileNotice())
+from optlib._compiling import compile_notice
 
 
 class Clock:

@@ -1,11 +1,12 @@
 """What every formula search has in common as a scikit-learn regressor."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_random_state
@@ -18,7 +19,7 @@ from sklearn.utils.validation import (
 )
 
 from optlib.formula import Formula
-from optlib.formula._evaluator import MAX_VARIABLES, Floats, evaluate
+from optlib.formula._evaluator import MAX_VARIABLES, Codes, Floats, evaluate
 from optlib.formula._nodes import HOLE
 from optlib.search._clock import Clock
 from optlib.search._front import Records, size_factors
@@ -41,6 +42,14 @@ def whole(least: int, most: int | None = None) -> Interval:
 SHARE = Interval(Real, 0, 1, closed="both")
 
 
+def places_of(parameter: str, chosen: Sequence[str], known: Sequence[str]) -> Codes:
+    """Where each chosen name stands among the known ones."""
+    places = {name: place for place, name in enumerate(known)}
+    if len(chosen) == 0 or any(name not in places for name in chosen):
+        raise ValueError(f"{parameter} must be some of {list(known)}, not {list(chosen)}")
+    return np.array([places[name] for name in chosen], np.int16)
+
+
 class FormulaSearch(RegressorMixin, BaseEstimator):
     """A subclass takes the parameters below in its `__init__`, and provides `_search`."""
 
@@ -53,6 +62,7 @@ class FormulaSearch(RegressorMixin, BaseEstimator):
     template: str | Formula | None
     admissible: Callable[[Formula], bool] | None
     progress: bool
+    n_jobs: int | None
     max_seconds: float | None
     random_state: Any
 
@@ -127,6 +137,10 @@ class FormulaSearch(RegressorMixin, BaseEstimator):
         if self.max_seconds is None:
             return _POLISHING_STEPS
         return min(_POLISHING_STEPS, _HURRIED_POLISH // len(records.training.target))
+
+    def _threads(self) -> int:
+        # Inside one of joblib's own workers, effective_n_jobs would turn any number into 1.
+        return self.n_jobs if self.n_jobs and self.n_jobs > 0 else effective_n_jobs(self.n_jobs)
 
     def _seed(self) -> int:
         if isinstance(self.random_state, Integral):

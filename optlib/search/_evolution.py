@@ -1,9 +1,8 @@
 """The generations of genetic programming. Python only deals out the work and keeps the books."""
 
-import itertools
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from optlib._random import shuffled, stream
 from optlib.formula._evaluator import Floats, empty_program
 from optlib.search._breeding import Breeding, Ranking, breed_lines
 from optlib.search._clock import Clock
+from optlib.search._crew import Crew
 from optlib.search._front import Records, size_factors, undominated
 from optlib.search._population import copy_formulas, empty_population, judge_lines
 from optlib.search._variation import GRAFT_ROOM, Language
@@ -37,7 +37,7 @@ class Evolution:
     nodes_evaluated: int = 0
 
     def __post_init__(self) -> None:
-        nodes = self.language.max_size
+        self.crew, nodes = Crew(self.threads, self.clock), self.language.max_size
         # After the population's own lines come copies of the front, which breeds too.
         lines = self.population_size + nodes + 1
         self.parents, self.children = empty_population(lines, nodes), empty_population(lines, nodes)
@@ -58,16 +58,8 @@ class Evolution:
         ]
 
     def run(self, generations: int | None) -> None:
-        self._make_batch(0, 0, 0, 0, redrawn=False)  # compiles
-        self.clock.start(generations, "generation")
-        with ThreadPoolExecutor(self.threads) as pool:
-            try:
-                for generation in itertools.islice(itertools.count(), generations):
-                    self._make_generation(generation, pool)
-                    if self.clock.expired:
-                        break
-            finally:
-                self.clock.stop()
+        self._make_batch(generation=0, redrawn=False, thread=0, start=0, stop=0)  # compiles
+        self.crew.repeat(self._make_generation, generations, "generation")
 
     def _draw_sample(self, generation: int) -> None:
         training, self.problem = self.records.training, self.records.problem
@@ -78,7 +70,7 @@ class Evolution:
             self.problem = training.problem(rows)
         self.total_weight = math.fsum(training.weight[rows])
 
-    def _make_generation(self, generation: int, pool: ThreadPoolExecutor) -> None:
+    def _make_generation(self, generation: int) -> None:
         redrawn = self.sampled and generation > 0 and generation % self.redraw_every == 0
         if redrawn:
             self._draw_sample(generation)
@@ -88,19 +80,8 @@ class Evolution:
         copy_formulas(self.parents, elites, children, slice(count - len(elites), count))
         self.steps[count - len(elites) : count] = 0 if redrawn else -1
         self._judge(0, count - len(elites), count)
-
-        batches = iter(self._batches(count - len(elites)))
-
-        def work(thread: int) -> None:
-            for start, stop in batches:
-                self._make_batch(thread, generation, start, stop, redrawn)
-                if self.clock.expired:
-                    return
-
-        others = [pool.submit(work, thread) for thread in range(1, self.threads)]
-        work(0)
-        for other in others:
-            other.result()
+        job = partial(self._make_batch, generation, redrawn)
+        self.crew.share(job, self._edges(count - len(elites)))
         judged = self.steps >= 0
         self.evaluations += int(judged.sum())
         self.nodes_evaluated += int(children.size[judged].sum())
@@ -109,16 +90,16 @@ class Evolution:
         self.parents, self.children = children, self.parents
         self._rank()
 
-    def _batches(self, count: int) -> list[tuple[int, int]]:
-        """Ever smaller with several threads, so that they finish together."""
+    def _edges(self, count: int) -> list[int]:
+        """Of the batches: ever smaller with several threads, so that they finish together."""
         largest, edges = max(1, _ROWS_A_BATCH // self.problem.columns.shape[1]), [0]
         while left := count - edges[-1]:
             share = left if self.threads == 1 else max(left // (2 * self.threads), 16)
             edges.append(edges[-1] + min(largest, share, left))
-        return list(itertools.pairwise(edges))
+        return edges
 
     def _make_batch(
-        self, thread: int, generation: int, start: int, stop: int, redrawn: bool
+        self, generation: int, redrawn: bool, thread: int, start: int, stop: int
     ) -> None:
         _, tree, piece, state = self.scratch[thread]
         rules = (self.language, self.breeding, self.ranking)

@@ -5,15 +5,13 @@ from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any, ClassVar
 
-import numpy as np
-from joblib import effective_n_jobs
 from sklearn.utils._param_validation import Interval, StrOptions
 
 from optlib.formula import Formula
 from optlib.formula._evaluator import FIRST_VARIABLE, OPERATORS
 from optlib.search._breeding import SELECTIONS, Breeding
 from optlib.search._clock import Clock
-from optlib.search._estimator import SCALING_DEPTH, SHARE, FormulaSearch, whole
+from optlib.search._estimator import SCALING_DEPTH, SHARE, FormulaSearch, places_of, whole
 from optlib.search._evolution import Evolution
 from optlib.search._front import Records
 from optlib.search._variation import Language
@@ -211,9 +209,7 @@ class GeneticProgramming(FormulaSearch):
             self.size_pressure,
             self.sample_fraction,
             self.redraw_every,
-            effective_n_jobs(self.n_jobs)
-            if self.n_jobs is None or self.n_jobs < 1
-            else self.n_jobs,
+            self._threads(),
         )
         try:
             evolution.run(self.generations)
@@ -236,18 +232,11 @@ class GeneticProgramming(FormulaSearch):
             )
         can_graft = self.constant_range is not None and {"add", "mul"} <= set(self.operators)
         return Language(
-            _places("operators", self.operators, OPERATORS),
-            FIRST_VARIABLE + _places("inputs", inputs, headings),
+            places_of("operators", self.operators, OPERATORS),
+            FIRST_VARIABLE + places_of("inputs", inputs, headings),
             float(low),
             float(high),
             records.best.code.shape[1],
             int(depth),
             bool(can_graft and self.tuning_rate > 0),
         )
-
-
-def _places(parameter: str, chosen: Sequence[str], known: Sequence[str]) -> Any:
-    places = {name: place for place, name in enumerate(known)}
-    if len(chosen) == 0 or any(name not in places for name in chosen):
-        raise ValueError(f"{parameter} must be some of {list(known)}, not {list(chosen)}")
-    return np.array([places[name] for name in chosen], np.int16)

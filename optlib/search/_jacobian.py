@@ -21,6 +21,7 @@ from optlib.formula._evaluator import (
     SUB,
     Floats,
     Program,
+    apply_number,
     safe_log,
 )
 from optlib.search._scoring import line_at
@@ -96,15 +97,11 @@ def run_backwards(
             if code[i] == ADD or (code[i] == SUB and not last):
                 slopes_at[operand] = slopes_at[i]
             elif constants_before[operand + 1] > constants_before[first[operand]]:
-                slopes_at[operand] = line_at(slopes, operand)
-                _chain(
-                    np.int64(code[i]),
-                    last,
-                    slopes_at[i],
-                    values_at[operand],
-                    values_at[other],
-                    values_at[i],
-                    slopes_at[operand],
-                    count,
-                )
+                operator, g_at, out_at = np.int64(code[i]), slopes_at[i], line_at(slopes, operand)
+                slopes_at[operand] = out_at
+                if operator == MUL and code[other] == CONSTANT:
+                    apply_number(operator, program.constants[other], g_at, out_at, count)
+                else:
+                    own_at, other_at = values_at[operand], values_at[other]
+                    _chain(operator, last, g_at, own_at, other_at, values_at[i], out_at, count)
             operand, other = other, operand

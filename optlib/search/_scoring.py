@@ -7,10 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optlib._kernels import dot, floats_at, inlined, internal
-from optlib.formula._evaluator import TAPE_WIDTH, Floats, Program, aligned_zeros, empty_program, run
+from optlib.formula._evaluator import (
+    ROOT_ONLY,
+    TAPE_WIDTH,
+    Floats,
+    Program,
+    aligned_zeros,
+    empty_program,
+    run,
+)
 
 # Lines of Problem.rows. Scaling aims at GOAL: the target, or the template's hole that hits it.
-TARGET, WEIGHT, GOAL, GOAL_WEIGHT = range(4)
+TARGET, WEIGHT, GOAL, GOAL_WEIGHT, ROOT_WEIGHT = range(5)
 # Lines of Workspace.rows
 VALUE, SCALED, PREDICTION, RESIDUAL, SCRATCH, NEAR_GOAL, NEAR_WEIGHT = range(7)
 # Lines of Workspace.nodes
@@ -66,6 +74,12 @@ def line_at(array: Floats, line: int) -> int:
 
 
 @internal
+def run_template(problem: Problem, work: Workspace, hole_at: int, out_at: int) -> None:
+    size = len(work.template.code)
+    run(work.template, size, problem.columns, hole_at, out_at, np.int64(0), ROOT_ONLY)
+
+
+@internal
 def _fit_scaling(goal_at: int, weight_at: int, rows: Floats, scaling: Floats) -> None:
     """The least-squares offset and slope (Keijzer 2003)."""
     count = rows.shape[1]
@@ -85,7 +99,9 @@ def _fit_scaling(goal_at: int, weight_at: int, rows: Floats, scaling: Floats) ->
 
 
 @internal
-def score(problem: Problem, work: Workspace, size: int, goal_at: int, weight_at: int) -> float:
+def score(
+    problem: Problem, work: Workspace, size: int, goal_at: int, weight_at: int, keep: int
+) -> float:
     """The error of `work.program`, or infinity: never NaN, which could win a comparison.
 
     It first scales the formula towards the given goal, and it leaves the residuals in `work.rows`.
@@ -93,7 +109,7 @@ def score(problem: Problem, work: Workspace, size: int, goal_at: int, weight_at:
     rows, count = work.rows, work.rows.shape[1]
     nothing = np.int64(0)
     signs_at = line_at(work.nodes, SIGNS) if problem.smooth else nothing
-    if not run(work.program, size, problem.columns, nothing, line_at(rows, VALUE), signs_at):
+    if not run(work.program, size, problem.columns, nothing, line_at(rows, VALUE), signs_at, keep):
         return np.inf
     if problem.scaled:
         _fit_scaling(goal_at, weight_at, rows, work.scaling)
@@ -104,7 +120,7 @@ def score(problem: Problem, work: Workspace, size: int, goal_at: int, weight_at:
     prediction = scaled
     if len(work.template.code):
         hole_at, out_at = line_at(rows, SCALED), line_at(rows, PREDICTION)
-        run(work.template, len(work.template.code), problem.columns, hole_at, out_at, nothing)
+        run_template(problem, work, hole_at, out_at)
         prediction = floats_at(out_at)
     target, residual = floats_at(line_at(problem.rows, TARGET)), floats_at(line_at(rows, RESIDUAL))
     loss, absolute = floats_at(line_at(rows, SCRATCH)), problem.absolute

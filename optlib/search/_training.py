@@ -97,12 +97,13 @@ class Training:
         """The problem on the given row numbers, or on all rows."""
         rows = np.arange(len(self.target)) if rows is None else rows
         padded = np.pad(rows, (0, -len(rows) % LANES), mode="edge")
-        columns, lines = aligned_zeros(len(self.names), len(padded)), aligned_zeros(4, len(padded))
+        columns, lines = aligned_zeros(len(self.names), len(padded)), aligned_zeros(5, len(padded))
         columns[:] = self.columns[:, padded]
         lines[0], lines[2] = self.target[padded], self._goal[padded]
         lines[1, : len(rows)] = _shares(self.weight[rows])
         goal_weight = self._goal_weight[rows]
         lines[3, : len(rows)] = _shares(goal_weight if goal_weight.any() else self.weight[rows])
+        lines[4] = np.sqrt(lines[1])
         least_error = 1e-13 * float(np.abs(lines[0]).max())
         return Problem(
             columns, lines, self.loss != "squared", self.scaled, self.smooth, least_error

@@ -4,8 +4,17 @@ import math
 
 import numpy as np
 
-from optlib._kernels import dot, floats_at, internal
-from optlib.formula._evaluator import BLOCK, CONSTANT, Floats, run, run_block
+from optlib._kernels import dot, dots, floats_at, internal
+from optlib.formula._evaluator import (
+    BLOCK,
+    CONSTANT,
+    EVERY_NODE,
+    KEPT,
+    ROOT_ONLY,
+    Floats,
+    Wholes,
+    run_block,
+)
 from optlib.search._jacobian import run_backwards
 from optlib.search._scoring import (
     GOAL,
@@ -15,6 +24,7 @@ from optlib.search._scoring import (
     NEAR_WEIGHT,
     PREDICTION,
     RESIDUAL,
+    ROOT_WEIGHT,
     SAVED,
     SCALED,
     SCRATCH,
@@ -23,6 +33,7 @@ from optlib.search._scoring import (
     Problem,
     Workspace,
     line_at,
+    run_template,
     score,
 )
 
@@ -41,30 +52,48 @@ def _weigh_rows(problem: Problem, work: Workspace, error: float) -> None:
     rows, count = work.rows, work.rows.shape[1]
     seed, residual = floats_at(line_at(rows, SCRATCH)), floats_at(line_at(rows, RESIDUAL))
     scaled, prediction = floats_at(line_at(rows, SCALED)), floats_at(line_at(rows, PREDICTION))
-    templated = len(work.template.code) > 0
     goal, near_weight = floats_at(line_at(rows, NEAR_GOAL)), floats_at(line_at(rows, NEAR_WEIGHT))
-    if templated:
+    if len(work.template.code):
         for i in range(count):
             goal[i] = scaled[i] + _NUDGE
-        hole_at, out_at = line_at(rows, NEAR_GOAL), line_at(rows, SCRATCH)
-        run(work.template, len(work.template.code), problem.columns, hole_at, out_at, np.int64(0))
+        run_template(problem, work, line_at(rows, NEAR_GOAL), line_at(rows, SCRATCH))
         for i in range(count):
             seed[i] = (seed[i] - prediction[i]) * (1.0 / _NUDGE)
+        for i in range(count):
+            distance = residual[i] / seed[i]
+            goal[i] = scaled[i] + (distance if abs(seed[i]) > 1e-100 else 0.0)
     else:
         for i in range(count):
             seed[i] = 1.0
+            goal[i] = scaled[i] + residual[i]
+    root = floats_at(line_at(problem.rows, ROOT_WEIGHT))
+    if problem.absolute:  # squares weighted by 1 / |residual| add up to the absolute error
+        weight, root = floats_at(line_at(problem.rows, WEIGHT)), near_weight
+        for i in range(count):
+            root[i] = math.sqrt(weight[i] / (abs(residual[i]) + 0.1 * error))
     for i in range(count):
-        distance = residual[i] / seed[i]
-        goal[i] = scaled[i] + (distance if abs(seed[i]) > 1e-100 else 0.0)
-    weight, absolute = floats_at(line_at(problem.rows, WEIGHT)), problem.absolute
-    for i in range(count):
-        # Squares weighted by 1 / |residual| add up to the absolute error.
-        root = math.sqrt(weight[i] / (abs(residual[i]) + 0.1 * error) if absolute else weight[i])
-        seed[i] *= root
-        residual[i] *= root
+        seed[i] *= root[i]
+        residual[i] *= root[i]
     share = 1.0 / dot(line_at(rows, SCRATCH), line_at(rows, SCRATCH), count)
     for i in range(count):
         near_weight[i] = seed[i] * seed[i] * share
+
+
+@internal
+def _add_products(
+    normal: Floats, unknowns: int, places: Wholes, slopes_at: Wholes, count: int
+) -> None:
+    """Three lines at a time stay in the CPU's nearest cache while the others stream past."""
+    for j in range(unknowns, -1, -3):
+        three = (
+            slopes_at[places[j]],
+            slopes_at[places[max(j - 1, 0)]],
+            slopes_at[places[max(j - 2, 0)]],
+        )
+        for k in range(min(j + 1, unknowns)):
+            products = dots(slopes_at[places[k]], three, count)
+            for above in range(min(3, j + 1 - k)):
+                normal[j - above, k] += products[above]
 
 
 @internal
@@ -84,7 +113,10 @@ def _normal_equations(problem: Problem, work: Workspace, size: int, tuned: int) 
     for start in range(last, -1, -BLOCK):
         count = min(BLOCK, total - start)
         if start != last:  # scoring has just left the last block on the tape
-            run_block(work.program, size, problem.columns, np.int64(0), start, count)
+            nothing = np.int64(0)
+            run_block(
+                work.program, size, problem.columns, nothing, nothing, EVERY_NODE, start, count
+            )
         seed_at = line_at(work.rows, SCRATCH) + 8 * start
         seed, value = floats_at(seed_at), floats_at(work.program.values_at[size - 1])
         root, by_slope = floats_at(root_at), floats_at(by_slope_at)
@@ -96,10 +128,7 @@ def _normal_equations(problem: Problem, work: Workspace, size: int, tuned: int) 
         run_backwards(work.program, size, before, work.slopes, slopes_at, count)
         slopes_at[size], slopes_at[size + 1] = seed_at, by_slope_at
         slopes_at[size + 2] = line_at(work.rows, RESIDUAL) + 8 * start
-        for j in range(unknowns + 1):
-            line = slopes_at[work.places[_TUNED, j]]
-            for k in range(min(j + 1, unknowns)):
-                normal[j, k] += dot(line, slopes_at[work.places[_TUNED, k]], count)
+        _add_products(normal, unknowns, work.places[_TUNED], slopes_at, count)
 
 
 @internal
@@ -147,9 +176,8 @@ def judge(problem: Problem, work: Workspace, size: int, steps: int, rival: float
     """
     constants, scaling = work.program.constants, work.scaling
     scaling[0], scaling[1] = 0.0, 1.0
-    error = score(
-        problem, work, size, line_at(problem.rows, GOAL), line_at(problem.rows, GOAL_WEIGHT)
-    )
+    goal = line_at(problem.rows, GOAL), line_at(problem.rows, GOAL_WEIGHT)
+    error = score(problem, work, size, goal[0], goal[1], EVERY_NODE if steps else ROOT_ONLY)
     if steps == 0 or not problem.least_error < error < np.inf:
         return error
     tuned = _list_constants(problem, work, size)
@@ -172,7 +200,7 @@ def judge(problem: Problem, work: Workspace, size: int, steps: int, rival: float
                 constants[places[j]] = saved[j] + step[j]
                 moved += abs(constants[places[j]])
             # Offset and slope are solved afresh, which beats the step's guess at them.
-            trial = score(problem, work, size, near[0], near[1]) if moved < np.inf else np.inf
+            trial = score(problem, work, size, near[0], near[1], KEPT) if moved < np.inf else np.inf
             if trial < error:
                 break
             damping = max(damping * 50.0, 1e-6)

@@ -45,6 +45,14 @@ def test_dot_adds_every_product():
     assert total == pytest.approx(math.fsum(a * b), abs=1e-13)
 
 
+def test_three_dots_at_once_have_the_bits_of_three_dots():
+    lines = np.random.default_rng(0).normal(size=(4, 160))
+    shared, *others = (line.ctypes.data for line in lines)
+    together = njit(lambda x, ys: _kernels.dots(x, ys, 160))(shared, tuple(others))
+    dot = njit(lambda x, y: _kernels.dot(x, y, 160))
+    assert together == tuple(dot(shared, other) for other in others)
+
+
 def test_rounding_hides_the_last_digit():
     values = RANDOM.lognormal(0, 20, 1000)
     assert np.array_equal(_kernels.rounded(values), _kernels.rounded(np.nextafter(values, 0)))
