@@ -1,15 +1,14 @@
 """The reference price of an American option."""
 
 import math
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optlib._kernels import compiled, exp, inlined
 from optlib.pricing._black_scholes import european
-from optlib.pricing._finite_difference import grid_price
-from optlib.pricing._inputs import Array, Values, contract_at, contracts, evaluate
+from optlib.pricing._finite_difference import put_on_grid
+from optlib.pricing._inputs import Array, Values, contract_at, contracts, evaluate, one_by_one
 from optlib.pricing._integral_equation import FINE, USUAL, premium, scheme, solve_depths
 from optlib.pricing._puts import (
     as_put,
@@ -17,8 +16,11 @@ from optlib.pricing._puts import (
     certain_put,
     is_certain,
     never_exercised,
+    price_as_put,
     two_boundaries,
 )
+
+_FINE_GRID = (2400, 400)  # nodes and steps
 
 
 @inlined
@@ -62,10 +64,11 @@ def _by_integral(
 
 def _prices(table: Array, out: Array) -> None:
     _by_integral(table, out, scheme(*USUAL), scheme(*FINE))
-    on_grid = partial(grid_price, nodes=2400, steps=400, early_exercise=True)
-    for i in np.flatnonzero(np.isnan(out[0])):
-        contract = table[:, i].tolist()
-        out[0, i] = max(on_grid(*contract), european(*contract))
+    unsolved = np.isnan(out[0])
+    if unsolved.any():
+        columns = list(table[:, unsolved])
+        on_grid = one_by_one(price_as_put, columns, put_on_grid, True, *_FINE_GRID)[0]
+        out[0, unsolved] = np.fmax(on_grid, one_by_one(european, columns)[0])
 
 
 def american(

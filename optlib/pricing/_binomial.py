@@ -6,15 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optlib._kernels import compiled, exp
-from optlib.pricing._black_scholes import european
 from optlib.pricing._inputs import Values, contracts, count, one_by_one
-from optlib.pricing._puts import as_put, certain_put, is_certain
+from optlib.pricing._puts import price_as_put
 
 _MOST_STEPS = 100_000
 
 
 @compiled
-def _put_tree(
+def _roll_back(
     spot: float, strike: float, move: float, up: float, down: float, steps: int, early: bool
 ) -> float:
     """Roll a put back through the tree; `up` and `down` are discounted probabilities."""
@@ -34,23 +33,16 @@ def _put_tree(
     return values[0]
 
 
-def _price(
+def _put_on_tree(
     spot: float,
     strike: float,
     rate: float,
     years: float,
     volatility: float,
     dividend_yield: float,
-    sign: float,
-    steps: int,
     early_exercise: bool,
+    steps: int,
 ) -> float:
-    # The tree gives a call and its twin put the same value, and a put's nodes cannot overflow.
-    spot, strike, rate, dividend_yield = as_put(spot, strike, rate, dividend_yield, sign)
-    if is_certain(spot, strike, years, volatility):
-        if early_exercise:
-            return certain_put(spot, strike, rate, years, dividend_yield)
-        return european(spot, strike, rate, years, volatility, dividend_yield, -1.0)
     interval = years / steps
     move, carry = volatility * math.sqrt(interval), (rate - dividend_yield) * interval
     if abs(carry) > move:
@@ -62,7 +54,7 @@ def _price(
     chance = (exp(carry) - exp(-move)) / (exp(move) - exp(-move))
     discount = exp(-rate * interval)
     up, down = discount * chance, discount * (1 - chance)
-    return _put_tree(spot, strike, move, up, down, steps, early_exercise)
+    return _roll_back(spot, strike, move, up, down, steps, early_exercise)
 
 
 def binomial(
@@ -88,4 +80,5 @@ def binomial(
     """
     steps = count("steps", steps, 1, _MOST_STEPS)
     columns = contracts(spot, strike, rate, years, volatility, dividend_yield, kind)
-    return one_by_one(_price, columns, steps, bool(early_exercise))[0]
+    # The tree gives a call and its twin put the same value, and a put's nodes cannot overflow.
+    return one_by_one(price_as_put, columns, _put_on_tree, bool(early_exercise), steps)[0]

@@ -1,4 +1,7 @@
-"""The Black-Scholes price of a European option, and its sensitivities."""
+"""The Black-Scholes price of a European option, and its sensitivities.
+
+Throughout the package, as in the book, v is the total volatility σ√T.
+"""
 
 import math
 from typing import NamedTuple
@@ -29,19 +32,19 @@ def density(x: float) -> float:
 
 
 @inlined
-def upper_d(asset: float, cash: float, spread: float) -> float:
-    """Return d1, from the present values of asset and strike and the spread σ√T."""
-    return log(max(asset, TINY) / max(cash, TINY)) / max(spread, TINY) + 0.5 * spread
+def upper_d(asset: float, cash: float, v: float) -> float:
+    """Return d1, from the present values of asset and strike, and v."""
+    return log(max(asset, TINY) / max(cash, TINY)) / max(v, TINY) + 0.5 * v
 
 
 @inlined
-def black(asset: float, cash: float, spread: float, sign: float) -> float:
-    """Return the European price, from the present values of asset and strike and the spread σ√T."""
-    d1 = upper_d(asset, cash, spread)
+def black(asset: float, cash: float, v: float, sign: float) -> float:
+    """Return the European price, from the present values of asset and strike, and v."""
+    d1 = upper_d(asset, cash, v)
     # Going through the out-of-the-money option and parity keeps a small time value from being
     # lost in the difference of two large terms.
     out = 1.0 if asset < cash else -1.0
-    time_value = out * (asset * ncdf(out * d1) - cash * ncdf(out * (d1 - spread)))
+    time_value = out * (asset * ncdf(out * d1) - cash * ncdf(out * (d1 - v)))
     return max(0.0, sign * (asset - cash)) + max(0.0, time_value) + 0.0  # never -0.0
 
 
@@ -77,12 +80,12 @@ def _greeks(table: Array, out: Array) -> None:
     for i in range(table.shape[1]):
         spot, strike, rate, years, volatility, dividend_yield, sign = contract_at(table, i)
         carry, cash = exp(-dividend_yield * years), strike * exp(-rate * years)
-        asset, spread = spot * carry, volatility * math.sqrt(years)
-        d1 = upper_d(asset, cash, spread)
+        asset, v = spot * carry, volatility * math.sqrt(years)
+        d1 = upper_d(asset, cash, v)
         delta = sign * carry * ncdf(sign * d1)
-        borrowed = sign * cash * ncdf(sign * (d1 - spread))
+        borrowed = sign * cash * ncdf(sign * (d1 - v))
         bell = carry * density(d1)
-        gamma = bell / (spot * spread) if spot * spread > 0 else 0.0
+        gamma = bell / (spot * v) if spot * v > 0 else 0.0
         out[0, i] = delta + 0.0
         out[1, i] = gamma
         out[2, i] = spot * bell * math.sqrt(years)

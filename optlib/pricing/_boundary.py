@@ -74,5 +74,5 @@ def exercise_boundary(
         volatility=volatility,
         dividend_yield=dividend_yield,
     )
-    refuse_two_boundaries(columns[1], columns[4], columns[5], "`american` can still price it")
+    refuse_two_boundaries(columns[1], columns[4], columns[5])
     return one_by_one(_boundary, columns, method)[0]

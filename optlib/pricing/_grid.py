@@ -6,13 +6,40 @@ Crank-Nicolson, leaves no ripples beside the exercise boundary. Each step finds 
 to exercise by policy iteration, so there may be any number of boundaries.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
-from optlib._kernels import compiled
-from optlib.pricing._inputs import Array
+from optlib._kernels import compiled, exp, log
+from optlib.pricing._inputs import Array, count
 
 Mask = NDArray[np.bool_]
+DEVIATIONS = 6  # how far a grid reaches, in standard deviations of the log price
+
+
+def checked_size(nodes: int, steps: int) -> tuple[int, int]:
+    """Check a user's numbers of prices and of time steps."""
+    return count("nodes", nodes, 10, 20_000), count("steps", steps, 1, 20_000)
+
+
+@compiled
+def price_nodes(
+    centre: float, down: float, up: float, focus: float, size: int
+) -> tuple[Array, int]:
+    """Return prices from `centre` e^-down to `centre` e^up, and the index of the one at `centre`.
+
+    Log prices are spaced like a hyperbolic sine: evenly within `focus` of the centre, then wider.
+    """
+    down, up = min(down, 100.0) / focus, min(up, 100.0) / focus
+    first, last = log(down + math.sqrt(down * down + 1)), log(up + math.sqrt(up * up + 1))
+    step = (first + last) / (size - 1)
+    middle = min(max(round(first / step), 1), size - 2)
+    prices = np.empty(size)
+    for i in range(size):
+        grown = exp((i - middle) * step)
+        prices[i] = centre * exp(0.5 * focus * (grown - 1 / grown))
+    return prices, middle
 
 
 def time_levels(years: float, steps: int) -> Array:
@@ -28,10 +55,10 @@ def _neighbour_weights(prices: Array, drift: Array, variance: Array) -> tuple[Ar
     gaps = np.diff(prices)
     down, up, trend = gaps[:-1], gaps[1:], drift[1:-1]
     # Where drift outweighs diffusion, add just enough variance to keep both weights positive.
-    spread = np.maximum(variance[1:-1], np.maximum(trend * up, -trend * down))
+    widened = np.maximum(variance[1:-1], np.maximum(trend * up, -trend * down))
     below, above = np.zeros(len(prices)), np.zeros(len(prices))
-    below[1:-1] = (spread - trend * up) / (down * (down + up))
-    above[1:-1] = (spread + trend * down) / (up * (down + up))
+    below[1:-1] = (widened - trend * up) / (down * (down + up))
+    above[1:-1] = (widened + trend * down) / (up * (down + up))
     # At the edges the value is taken to be straight, and nothing flows in from outside.
     above[0], below[-1] = max(drift[0], 0) / gaps[0], max(-drift[-1], 0) / gaps[-1]
     return below, above

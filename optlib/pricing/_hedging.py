@@ -57,8 +57,7 @@ def delta_hedge(
     wealth = value(prices[:, 0], 0) if premium is None else numbers("premium", premium)
     for step in range(steps):
         spots = prices[:, step]
-        shares = (value(spots * (1 + _BUMP), step) - value(spots * (1 - _BUMP), step)) / (
-            2 * _BUMP * spots
-        )
+        change = value(spots * (1 + _BUMP), step) - value(spots * (1 - _BUMP), step)
+        shares = change / (2 * _BUMP * spots)
         wealth = (wealth - shares * spots) * interest + shares * dividends * prices[:, step + 1]
     return wealth - payoff

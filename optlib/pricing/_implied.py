@@ -1,9 +1,10 @@
 """Implied volatility: the Black-Scholes formula run backwards.
 
 Parity turns every option into the out-of-the-money one. As a share of its highest possible price,
-that is worth Φ(d1) - eᵏΦ(d1 - s), with d1 = s/2 - k/s, k = |ln(F/X)| and s = σ√T. The logarithms
-of the share and of its complement are both concave in s, so we solve for whichever is under a
-half, by Halley's method from a bound on the safe side of the root.
+that is worth Φ(d1) - eᵏΦ(d1 - v), with d1 = v/2 - k/v, v = σ√T and k = ln(X/F). A put is the
+call at -k, so k is never negative here. The logarithms of the share and of its complement are both
+concave in v, so we solve for whichever is under a half, by Halley's method from a bound on the safe
+side of the root.
 """
 
 import math
@@ -44,7 +45,7 @@ def _normalise(table: Array, work: Array, status: Array) -> None:
 
 
 @compiled
-def _spreads(work: Array, spreads: Array) -> None:
+def _solve(work: Array, totals: Array) -> None:
     """Solve for σ√T. Each pass covers all the options, so that it runs in vector registers."""
     size = work.shape[1]
     log_ratio, log_target, moving = np.empty(size), np.empty(size), np.empty(size)
@@ -53,22 +54,22 @@ def _spreads(work: Array, spreads: Array) -> None:
         k, log_target[i] = log(work[0, i]), log(max(target, 1e-300))
         d1 = -side * math.sqrt(-2 * log_target[i])
         bound = max(d1 + math.sqrt(d1 * d1 + 2 * k), math.sqrt(2 * math.pi) * target)
-        log_ratio[i], spreads[i], moving[i] = k, bound if target > 0 else 0.0, target
+        log_ratio[i], totals[i], moving[i] = k, bound if target > 0 else 0.0, target
     for _ in range(_MOST_STEPS):
         unfinished = 0
         for i in range(size):
-            k, side, s = log_ratio[i], work[2, i], max(spreads[i], TINY)
-            distance = k / s
-            d1 = 0.5 * s - distance
-            share = max(ncdf(side * d1) - side * work[0, i] * ncdf(d1 - s), 1e-305)
+            k, side, v = log_ratio[i], work[2, i], max(totals[i], TINY)
+            distance = k / v
+            d1 = 0.5 * v - distance
+            share = max(ncdf(side * d1) - side * work[0, i] * ncdf(d1 - v), 1e-305)
             slope = side * max(density(d1), 1e-305) / share
             newton = (log_target[i] - log(share)) / slope
-            bend = distance * distance / s - 0.25 * s - slope
-            step = max(newton / max(1 + 0.5 * newton * bend, 0.5), -0.5 * s)
+            bend = distance * distance / v - 0.25 * v - slope
+            step = max(newton / max(1 + 0.5 * newton * bend, 0.5), -0.5 * v)
             step = step if moving[i] > 0 else 0.0
-            spreads[i] += step
+            totals[i] += step
             # Convergence is cubic: after a step this small, the error is below rounding.
-            moving[i] = abs(step) - 1e-5 * s - _ROUNDING
+            moving[i] = abs(step) - 1e-5 * v - _ROUNDING
             unfinished += moving[i] > 0
         if unfinished == 0:
             break
@@ -77,7 +78,7 @@ def _spreads(work: Array, spreads: Array) -> None:
 def _volatilities(table: Array, out: Array) -> None:
     work = np.empty((3, table.shape[1]))
     _normalise(table, work, out[1])
-    _spreads(work, out[0])
+    _solve(work, out[0])
     out[0, out[1] != _SOLVED] = np.nan
     out[0] /= np.sqrt(table[4])
 

@@ -38,6 +38,13 @@ def warn(message: str) -> None:
     warnings.warn(message, UserWarning, stacklevel=depth)
 
 
+def warn_of_percent(name: str, given: float, unit: str) -> None:
+    """Warn that a figure looks like a percentage, where a decimal is wanted."""
+    warn(
+        f"{name} {given:g} means {100 * given:g}{unit}; for {given:g} percent, pass {given / 100:g}"
+    )
+
+
 def with_progress(starts: range, unit: str) -> Iterable[int]:
     """In a terminal, show a progress bar once the loop has lasted five seconds."""
     if len(starts) < 2 or not (sys.stderr and sys.stderr.isatty()):
@@ -66,10 +73,7 @@ def numbers(name: str, argument: ArrayLike) -> Array:
         raise ValueError(f"{name} must not be negative, but got {low:g}")
     largest = high if high >= -low else low
     if abs(largest) >= _PERCENT_FROM.get(name, np.inf):
-        warn(
-            f"{name} {largest:g} means {100 * largest:g}% a year; "
-            f"for {largest:g} percent, pass {largest / 100:g}"
-        )
+        warn_of_percent(name, largest, "% a year")
     return values
 
 
@@ -127,7 +131,7 @@ def contracts(
     dividend_yield: ArrayLike,
     kind: ArrayLike,
 ) -> list[Array]:
-    """Return the seven standard columns, in the order that `contract_at` reads them."""
+    """Return the seven standard columns in this order, with `kind` as a sign."""
     return checked(
         kind,
         spot=spot,
@@ -141,7 +145,7 @@ def contracts(
 
 @inlined
 def contract_at(table: Array, i: int) -> tuple[float, float, float, float, float, float, float]:
-    """Return spot, strike, rate, years, volatility, dividend yield and sign of one option."""
+    """Return one option's value in each of seven columns, such as those of `contracts`."""
     return table[0, i], table[1, i], table[2, i], table[3, i], table[4, i], table[5, i], table[6, i]
 
 

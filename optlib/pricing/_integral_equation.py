@@ -83,10 +83,10 @@ def solve_depths(
     rate: float, years: float, volatility: float, dividend_yield: float, tables: tuple[Array, ...]
 ) -> Array:
     """Return ln(B(0) / B(τ)) at the scheme's times, today's last; NaN if it does not settle."""
-    nodes, roots, weights, interpolation = tables[0], tables[1], tables[2], tables[3]
+    nodes, roots, weights, interpolation = tables[:4]
     times, size = len(nodes), len(roots)
     points = size // times
-    spread, carry = volatility * math.sqrt(years), (rate - dividend_yield) * years
+    v, carry = volatility * math.sqrt(years), (rate - dividend_yield) * years
     start = log(boundary_at_expiry(rate, dividend_yield))
     deepest = max(start - log(max(perpetual_boundary(rate, volatility, dividend_yield), 1e-40)), 0)
 
@@ -96,11 +96,11 @@ def solve_depths(
         time = years * roots[k] * roots[k]
         interest[k] = rate * years * weights[k] * exp(-rate * time)
         dividends[k] = dividend_yield * years * weights[k] * exp(-dividend_yield * time)
-        inverse[k] = 1 / (spread * roots[k])
+        inverse[k] = 1 / (v * roots[k])
     for i in range(times):
-        depths[i] = deepest * (1 - exp(-2 * spread * nodes[i] / max(deepest, 1e-100)))
+        depths[i] = deepest * (1 - exp(-2 * v * nodes[i] / max(deepest, 1e-100)))
 
-    trend = carry / spread + 0.5 * spread
+    trend = carry / v + 0.5 * v
     for _ in range(_MOST_ROUNDS):
         _interpolate(depths, interpolation, between)
         for i in range(times):
@@ -109,19 +109,19 @@ def solve_depths(
                 row[k] -= depths[i]
         for k in range(size):
             d1 = between[k] * inverse[k] + trend * roots[k]
-            upper[k], lower[k] = ncdf(d1), ncdf(d1 - spread * roots[k])
+            upper[k], lower[k] = ncdf(d1), ncdf(d1 - v * roots[k])
         change = 0.0
         for i in range(times):
             time, offset = years * nodes[i] * nodes[i], 8 * i * points
-            d1 = (start - depths[i]) / (spread * nodes[i]) + trend * nodes[i]
-            top = exp(-rate * time) * ncdf(d1 - spread * nodes[i])
+            d1 = (start - depths[i]) / (v * nodes[i]) + trend * nodes[i]
+            top = exp(-rate * time) * ncdf(d1 - v * nodes[i])
             top += dot(interest.ctypes.data + offset, lower.ctypes.data + offset, points)
             bottom = exp(-dividend_yield * time) * ncdf(d1)
             bottom += dot(dividends.ctypes.data + offset, upper.ctypes.data + offset, points)
             if top > 1e-250 and bottom > 1e-250:
                 depth = min(max(start - log(top / bottom), 0.0), deepest)
                 change, depths[i] = max(change, abs(depth - depths[i])), depth
-        if change < _TOLERANCE * min(spread, 1.0):
+        if change < _TOLERANCE * min(v, 1.0):
             return depths
     return np.full(times, np.nan)
 
@@ -140,16 +140,16 @@ def premium(
 
     It is the present value of interest less dividends, earned while the spot is below it.
     """
-    roots, weights, interpolation = tables[4], tables[5], tables[6]
-    spread = volatility * math.sqrt(years)
-    trend = (rate - dividend_yield) * years / spread + 0.5 * spread
+    roots, weights, interpolation = tables[4:]
+    v = volatility * math.sqrt(years)
+    trend = (rate - dividend_yield) * years / v + 0.5 * v
     height = log(spot / boundary_at_expiry(rate, dividend_yield))
     between, flows = np.empty(len(roots)), np.empty(len(roots))
     _interpolate(depths, interpolation, between)
     for k in range(len(roots)):
         time = years * roots[k] * roots[k]
-        d1 = (height + between[k]) / (spread * roots[k]) + trend * roots[k]
-        interest = rate * exp(-rate * time) * ncdf(spread * roots[k] - d1)
+        d1 = (height + between[k]) / (v * roots[k]) + trend * roots[k]
+        interest = rate * exp(-rate * time) * ncdf(v * roots[k] - d1)
         flows[k] = interest - dividend_yield * spot * exp(-dividend_yield * time) * ncdf(-d1)
     total = 0.0
     for k in range(len(roots)):  # a sum of its own, so that the loop above can vectorise

@@ -54,62 +54,60 @@ def _quadrature() -> Array:
     return np.array([(points + 1) / 2, weights / 2]).round(14)
 
 
-# Below, the strike is 1, and `interest` and `spread` are rT and σ√T between two exercise dates.
+# Below, the strike is 1, and `interest` and `v` are rT and σ√T between two exercise dates.
 
 
 @compiled
 def _last_gain(
-    spot: float, dates: float, interest: float, spread: float, boundary: float, rule: Array
+    spot: float, dates: float, interest: float, v: float, boundary: float, rule: Array
 ) -> float:
     """Return the value now of being able to exercise `dates` ahead, one date before expiry."""
-    wait = spread * math.sqrt(dates)
+    wait = v * math.sqrt(dates)
     centre, discount = log(spot) + interest * dates - 0.5 * wait * wait, exp(-interest)
     width = max(min((log(boundary) - centre) / wait, _REACH) + _REACH, 0.0)
     gains = np.empty(rule.shape[1])
     for k in range(len(gains)):
         shock = width * rule[0, k] - _REACH
         then = exp(centre + wait * shock)
-        gains[k] = rule[1, k] * density(shock) * (1 - then - black(then, discount, spread, -1.0))
+        gains[k] = rule[1, k] * density(shock) * (1 - then - black(then, discount, v, -1.0))
     return exp(-interest * dates) * width * gains.sum()
 
 
 @compiled
 def _held(
-    spot: float, dates: int, interest: float, spread: float, last_boundary: float, rule: Array
+    spot: float, dates: int, interest: float, v: float, last_boundary: float, rule: Array
 ) -> float:
     """Return the value of a put with `dates` exercise dates left, if only the last two count."""
-    value = black(spot, exp(-interest * dates), spread * math.sqrt(dates), -1.0)
+    value = black(spot, exp(-interest * dates), v * math.sqrt(dates), -1.0)
     if dates > 1:
-        value += _last_gain(spot, dates - 1.0, interest, spread, last_boundary, rule)
+        value += _last_gain(spot, dates - 1.0, interest, v, last_boundary, rule)
     return value
 
 
 @compiled
-def _break_even(
-    dates: int, interest: float, spread: float, last_boundary: float, rule: Array
-) -> float:
+def _break_even(dates: int, interest: float, v: float, last_boundary: float, rule: Array) -> float:
     """Return the spot at which holding for one or two more dates equals exercising."""
     low, high = 0.0, last_boundary
     for _ in range(30):  # an error in the boundary costs only its square
         spot = 0.5 * (low + high)
-        holds = _held(spot, dates, interest, spread, last_boundary, rule) > 1 - spot
+        holds = _held(spot, dates, interest, v, last_boundary, rule) > 1 - spot
         low, high = (low, spot) if holds else (spot, high)
     return 0.5 * (low + high)
 
 
 @compiled
-def _bermudan(spot: float, dates: int, interest: float, spread: float, rule: Array) -> float:
+def _bermudan(spot: float, dates: int, interest: float, v: float, rule: Array) -> float:
     """Return the value of a put that may be exercised on two or three evenly spaced dates."""
-    last = _break_even(1, interest, spread, 1.0, rule)
-    value = _held(spot, dates, interest, spread, last, rule)
+    last = _break_even(1, interest, v, 1.0, rule)
+    value = _held(spot, dates, interest, v, last, rule)
     if dates == 3:
-        first = _break_even(dates - 1, interest, spread, last, rule)
-        centre = log(spot) + interest - 0.5 * spread * spread
-        width = max(min((log(first) - centre) / spread, _REACH) + _REACH, 0.0)
+        first = _break_even(dates - 1, interest, v, last, rule)
+        centre = log(spot) + interest - 0.5 * v * v
+        width = max(min((log(first) - centre) / v, _REACH) + _REACH, 0.0)
         for k in range(rule.shape[1]):
             shock = width * rule[0, k] - _REACH
-            then = exp(centre + spread * shock)
-            gain = 1 - then - _held(then, dates - 1, interest, spread, last, rule)
+            then = exp(centre + v * shock)
+            gain = 1 - then - _held(then, dates - 1, interest, v, last, rule)
             value += exp(-interest) * width * rule[1, k] * density(shock) * gain
     return value
 
@@ -124,8 +122,8 @@ def _geske_johnson(table: Array, out: Array, rule: Array) -> None:
             price = max(price, strike - spot)
         elif rate > 0:
             for dates in range(2, 4):
-                interest, spread = rate * years / dates, volatility * math.sqrt(years / dates)
-                values[dates] = strike * _bermudan(spot / strike, dates, interest, spread, rule)
+                interest, v = rate * years / dates, volatility * math.sqrt(years / dates)
+                values[dates] = strike * _bermudan(spot / strike, dates, interest, v, rule)
             price = max(0.0, values[3] + 3.5 * (values[3] - values[2]) - 0.5 * (values[2] - price))
         out[0, i] = price
 

@@ -1,6 +1,7 @@
 """Longstaff and Schwartz's regression: learn when to exercise, then value that on fresh paths."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,13 @@ from optlib.pricing._puts import as_put, certain_put, is_certain
 _MOST_TRAINING_PATHS = 100_000
 _FEWEST_IN_THE_MONEY = 20
 _TERMS = 4  # a cubic in the spot
+
+
+class _Market(NamedTuple):
+    rate: float
+    years: float
+    volatility: float
+    dividend_yield: float
 
 
 @compiled
@@ -54,23 +62,24 @@ def _regress(spots: Array, cash: Array, fit: Array) -> None:
 
 
 @inlined
-def _exercises(spot: float, fits: Array, step: int, market: Array) -> bool:
+def _exercises(spot: float, fits: Array, step: int, market: _Market) -> bool:
     """Whether the pay-off beats both the fitted value of waiting and the European put."""
     x, waiting = (spot - fits[step, 0]) * fits[step, 1], 0.0
     for j in range(_TERMS + 1, 1, -1):
         waiting = waiting * x + fits[step, j]
     if not 1 - spot > max(waiting, 0.0):
         return False
-    left = market[1] * (1 - step / len(fits))
-    return 1 - spot > european(spot, 1.0, market[0], left, market[2], market[3], -1.0)
+    rate, years, volatility, dividend_yield = market
+    left = years * (1 - step / len(fits))
+    return 1 - spot > european(spot, 1.0, rate, left, volatility, dividend_yield, -1.0)
 
 
 @compiled
 def _step_back(
-    spot: float, noise: Array, cash: Array, fits: Array, step: int, market: Array
+    spot: float, noise: Array, cash: Array, fits: Array, step: int, market: _Market
 ) -> None:
     """Discount `cash` to a date, fit it, and replace it by the pay-off where that is better."""
-    rate, years, volatility, dividend_yield = market[0], market[1], market[2], market[3]
+    rate, years, volatility, dividend_yield = market
     trend = (rate - dividend_yield - 0.5 * volatility * volatility) * years * step / len(fits)
     spots, discount = np.empty(len(cash)), exp(-rate * years / len(fits))
     for i in range(len(cash)):
@@ -82,31 +91,31 @@ def _step_back(
             cash[i] = 1 - spots[i]
 
 
-def _learn(spot: float, market: Array, steps: int, paths: int, seed: int) -> tuple[Array, float]:
+def _learn(spot: float, market: _Market, steps: int, paths: int, seed: int) -> tuple[Array, float]:
     """Return the fit at each date, and the value of waiting today, on the training paths.
 
     The paths are drawn backwards, as Brownian bridges, so only one date is ever in memory.
     """
     generator = np.random.default_rng([seed, 1])  # batches of fresh paths start at even numbers
-    interval = market[1] / steps
+    interval = market.years / steps
     fits, cash, noise = np.zeros((steps, 2 + _TERMS)), np.zeros(paths), np.zeros(paths)
     for step in range(steps, 0, -1):
         kept = step / (step + 1)
         deviation = math.sqrt(interval * (steps if step == steps else kept))
         noise = kept * noise + deviation * generator.standard_normal(paths)
         _step_back(spot, noise, cash, fits, step, market)
-    return fits, exp(-market[0] * interval) * cash.mean()
+    return fits, exp(-market.rate * interval) * cash.mean()
 
 
 @compiled
-def _follow(paths: Array, fits: Array, market: Array) -> Array:
+def _follow(paths: Array, fits: Array, market: _Market) -> Array:
     """Return the discounted pay-off of each antithetic pair of paths under the learnt rule."""
     steps, values = len(fits), np.zeros((1, len(paths) // 2))
     for i in range(len(paths)):
         step = 1
         while step < steps and not _exercises(paths[i, step], fits, step, market):
             step += 1
-        discount = exp(-market[0] * market[1] * step / steps)
+        discount = exp(-market.rate * market.years * step / steps)
         values[0, i // 2] += 0.5 * discount * max(1 - paths[i, step], 0.0)
     return values
 
@@ -126,9 +135,9 @@ def _estimate(
     spot, strike, rate, dividend_yield = as_put(spot, strike, rate, dividend_yield, sign)
     if is_certain(spot, strike, years, volatility):
         return certain_put(spot, strike, rate, years, dividend_yield), 0.0
-    market = np.array([rate, years, volatility, dividend_yield])
+    market = _Market(rate, years, volatility, dividend_yield)
     fits, waiting = _learn(spot / strike, market, steps, min(paths, _MOST_TRAINING_PATHS), seed)
-    fits[0, 2] = waiting
+    fits[0, 2] = waiting  # today's fit is a constant
     if _exercises(spot / strike, fits, 0, market):
         return strike - spot, 0.0
     # The same paths on a clock that counts variance, so as not to warn twice of a volatility.

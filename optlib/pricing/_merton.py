@@ -9,7 +9,7 @@ from optlib._kernels import compiled, exp, log, ncdf
 from optlib.pricing._black_scholes import TINY
 from optlib.pricing._inputs import Array, Values, checked, evaluate
 
-MOST_JUMPS = 1e8
+_MOST_JUMPS = 1e8
 
 
 @compiled
@@ -39,15 +39,11 @@ def _chance_above(
 @compiled
 def _prices(table: Array, out: Array) -> None:
     for i in range(table.shape[1]):
-        spot, strike, rate, years, volatility, dividend_yield, jump_rate, mean, deviation, sign = (
-            table[:, i]
-        )
+        spot, strike, rate, years, volatility, dividend_yield = table[:6, i]
+        jump_rate, mean, deviation, sign = table[6:, i]
         asset, cash = spot * exp(-dividend_yield * years), strike * exp(-rate * years)
-        variance, widening, jumps = (
-            volatility * volatility * years,
-            deviation * deviation,
-            jump_rate * years,
-        )
+        variance, widening = volatility * volatility * years, deviation * deviation
+        jumps = jump_rate * years
         growth = exp(mean + 0.5 * widening)
         centre = log(max(asset, TINY) / max(cash, TINY)) - jumps * (growth - 1)
         shares = _chance_above(
@@ -77,7 +73,7 @@ def merton(
     Args:
         jump_rate: The expected number of jumps a year.
         jump_mean: The mean of the logarithm of the factor by which a jump multiplies the price.
-            For jumps that add a share k on average, pass ln(1 + k) - jump_volatility² / 2.
+            For jumps that add a share κ on average, pass ln(1 + κ) - jump_volatility² / 2.
         jump_volatility: The standard deviation of that logarithm.
 
     >>> round(merton(100, 100, 0.05, 1, 0.2, jump_rate=1, jump_mean=-0.1, jump_volatility=0.15), 4)
@@ -95,14 +91,15 @@ def merton(
         jump_mean=jump_mean,
         jump_volatility=jump_volatility,
     )
-    expected, log_growth = columns[3] * columns[6], columns[7] + 0.5 * columns[8] ** 2
+    _, _, _, lives, _, _, jump_rates, means, deviations, _ = columns
+    expected, log_growth = lives * jump_rates, means + 0.5 * deviations**2
     if np.any(np.abs(log_growth) > 10):
         raise ValueError(
             "jump_mean and jump_volatility are decimals: "
             "these change the price over 20,000-fold a jump"
         )
-    if np.any(expected * np.exp(np.maximum(log_growth, 0)) > MOST_JUMPS):
+    if np.any(expected * np.exp(np.maximum(log_growth, 0)) > _MOST_JUMPS):
         raise ValueError(
-            f"jump_rate is too high: at most {MOST_JUMPS:,.0f} jumps may be expected before expiry"
+            f"jump_rate is too high: at most {_MOST_JUMPS:,.0f} jumps may be expected before expiry"
         )
     return evaluate(_prices, columns)[0]

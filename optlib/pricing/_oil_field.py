@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from optlib._kernels import log
 from optlib.pricing import _grid
-from optlib.pricing._finite_difference import _DEVIATIONS, _MOST_NODES, _MOST_STEPS, _nodes
-from optlib.pricing._inputs import Array, Values, checked, count, numbers, one_by_one, warn
+from optlib.pricing._inputs import Array, Values, checked, numbers, one_by_one, warn_of_percent
 
 Rule = Callable[[Array], ArrayLike]
 _MOST_THRESHOLDS = 100_000_000  # fields times steps: 800 MB
@@ -109,7 +108,7 @@ def oil_field(
     >>> round(oil_field(0.08, 0.25, rule=lambda time: 30).value, 1)
     14.4
     """
-    nodes, steps = count("nodes", nodes, 10, _MOST_NODES), count("steps", steps, 1, _MOST_STEPS)
+    nodes, steps = _grid.checked_size(nodes, steps)
     if rule is not None and not callable(rule):
         raise ValueError(f"rule must be a function of time, not {rule!r:.60}")
     terms = field_terms(
@@ -171,13 +170,9 @@ def field_terms(**arguments: ArrayLike) -> dict[str, Array]:
             raise ValueError(f"{name} must be positive, but got {values[values <= 0][0]:g}")
     if "years" in terms and (terms["years"] > _LONGEST).any():
         raise ValueError(f"years must be at most {_LONGEST:g}, not {np.nanmax(terms['years']):g}")
-    for name, meaning in (("discount_rate", " a year"), ("quality", "")):
+    for name, unit in (("discount_rate", "% a year"), ("quality", "%")):
         if name in terms and (terms[name] > 1).any():
-            given = np.nanmax(terms[name])
-            warn(
-                f"{name} {given:g} means {100 * given:g}%{meaning}; "
-                f"for {given:g} percent, pass {given / 100:g}"
-            )
+            warn_of_percent(name, np.nanmax(terms[name]), unit)
     return terms
 
 
@@ -198,10 +193,10 @@ def _solve(
     leak, inflow = discount_rate + speed, speed * level
     # Below this price an instant's delay gains more than it costs, even without uncertainty.
     floor = max(break_even, (inflow + rate * break_even) / leak)
-    spread = max(volatility * math.sqrt(years), 1e-4)
+    v = max(volatility * math.sqrt(years), 1e-4)
     trend = log((max(floor, highest) + inflow * years) / floor) + max(rate - leak, 0) * years
     down = 4 + log(floor / break_even)
-    prices, _ = _nodes(floor, down, _DEVIATIONS * spread + trend, 0.3 * min(spread, 1), nodes)
+    prices, _ = _grid.price_nodes(floor, down, _grid.DEVIATIONS * v + trend, 0.3 * min(v, 1), nodes)
     prices[0] = 0.0  # where the equation needs no boundary condition
     levels = _grid.time_levels(years, steps)
     values, thresholds = _grid.solve(

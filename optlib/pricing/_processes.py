@@ -9,8 +9,8 @@ import numpy as np
 from optlib._kernels import compiled, exp
 from optlib.pricing._inputs import Array, count, number
 
-MOST_STORED = 250_000_000  # prices, or 2 GB
-MOST_STEPS = 1_000_000
+_MOST_STORED = 250_000_000  # prices, or 2 GB
+_MOST_STEPS = 1_000_000
 _BATCH_PRICES = 250_000
 
 
@@ -22,9 +22,8 @@ def _compound(spot: float, log_returns: Array, inflow: float, paths: Array) -> N
             paths[path, step + 1] = exp(log_returns[path, step])
         paths[path, 0] = spot
         for step in range(log_returns.shape[1]):
-            paths[path, step + 1] = (paths[path, step] + 0.5 * inflow) * paths[
-                path, step + 1
-            ] + 0.5 * inflow
+            growth = paths[path, step + 1]
+            paths[path, step + 1] = (paths[path, step] + 0.5 * inflow) * growth + 0.5 * inflow
 
 
 @dataclass(frozen=True)
@@ -87,12 +86,10 @@ class JumpDiffusion(Process):
     ) -> tuple[Array, float]:
         mean_jump = exp(self.jump_mean + 0.5 * self.jump_volatility * self.jump_volatility) - 1
         jumps = generator.poisson(self.jump_rate * interval, shocks.shape)
-        sizes = self.jump_mean * jumps + self.jump_volatility * np.sqrt(
-            jumps
-        ) * generator.standard_normal(shocks.shape)
-        return self._diffusion(
-            shocks, interval, self.drift - self.jump_rate * mean_jump
-        ) + sizes, 0.0
+        draws = generator.standard_normal(shocks.shape)
+        sizes = self.jump_mean * jumps + self.jump_volatility * np.sqrt(jumps) * draws
+        drift = self.drift - self.jump_rate * mean_jump
+        return self._diffusion(shocks, interval, drift) + sizes, 0.0
 
 
 @dataclass(frozen=True)
@@ -113,9 +110,8 @@ class MeanReverting(Process):
     def _step(
         self, shocks: Array, interval: float, generator: np.random.Generator
     ) -> tuple[Array, float]:
-        return self._diffusion(
-            shocks, interval, self.drift - self.speed
-        ), self.speed * self.level * interval
+        inflow = self.speed * self.level * interval
+        return self._diffusion(shocks, interval, self.drift - self.speed), inflow
 
 
 @dataclass(frozen=True)
@@ -136,7 +132,7 @@ class Sample:
                 "process must be a GeometricBrownian, a JumpDiffusion or a MeanReverting"
             )
         number("years", self.years)
-        count("steps", self.steps, 1, MOST_STEPS)
+        count("steps", self.steps, 1, _MOST_STEPS)
         count("paths", self.paths, 1, 10**12)
         count("seed", self.seed, 0, 2**64 - 1)
         if self.antithetic and self.paths % 2:
@@ -159,11 +155,8 @@ class Sample:
         else:
             shocks = generator.standard_normal((size, self.steps))
         paths = np.empty((size, self.steps + 1))
-        _compound(
-            self.process.spot,
-            *self.process._step(shocks, self.years / self.steps, generator),
-            paths,
-        )
+        log_returns, inflow = self.process._step(shocks, self.years / self.steps, generator)
+        _compound(self.process.spot, log_returns, inflow, paths)
         return paths
 
 
@@ -185,9 +178,9 @@ def simulate(
     (3, 13)
     """
     sample = Sample(process, years, steps, paths, seed, antithetic)
-    if paths * (steps + 1) > MOST_STORED:
+    if paths * (steps + 1) > _MOST_STORED:
         raise ValueError(
-            f"paths × steps may be at most {MOST_STORED:,}; monte_carlo has no such limit"
+            f"paths × steps may be at most {_MOST_STORED:,}; monte_carlo has no such limit"
         )
     prices = np.empty((paths, steps + 1))
     for start in sample.batch_starts:

@@ -1,14 +1,16 @@
 """What the American pricers share: every call is a put in disguise, and some puts are easy."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from optlib._kernels import compiled, exp, inlined, log
+from optlib.pricing._black_scholes import european
 from optlib.pricing._inputs import Array
 
 # Below this σ√T the randomness is worth less than a billionth of the strike.
-_NO_SPREAD = 1e-9
+_LEAST_TOTAL_VOLATILITY = 1e-9
 
 
 @inlined
@@ -36,19 +38,19 @@ def two_boundaries(rate: float, dividend_yield: float) -> bool:
     return dividend_yield < rate < 0
 
 
-def refuse_two_boundaries(rate: Array, dividend_yield: Array, sign: Array, advice: str) -> None:
+def refuse_two_boundaries(rate: Array, dividend_yield: Array, sign: Array) -> None:
     """Raise if any option is exercised in a band of spots."""
     if np.any((rate < 0) & (dividend_yield < 0) & (sign * (dividend_yield - rate) > 0)):
         raise ValueError(
             "with rate and dividend_yield both negative, a put with the lower yield or a call "
-            f"with the lower rate has two exercise boundaries, not one; {advice}"
+            "with the lower rate has two exercise boundaries, not one; `american` can price it"
         )
 
 
 @inlined
 def is_certain(spot: float, strike: float, years: float, volatility: float) -> bool:
     """Whether chance plays no part in the option's value."""
-    return volatility * math.sqrt(years) < _NO_SPREAD or spot == 0 or strike == 0
+    return volatility * math.sqrt(years) < _LEAST_TOTAL_VOLATILITY or spot == 0 or strike == 0
 
 
 @compiled
@@ -61,6 +63,27 @@ def certain_put(
     for time in (0.0, years, turning if 0 < turning < years else 0.0):
         best = max(best, strike * exp(-rate * time) - spot * exp(-dividend_yield * time))
     return best
+
+
+def price_as_put(
+    spot: float,
+    strike: float,
+    rate: float,
+    years: float,
+    volatility: float,
+    dividend_yield: float,
+    sign: float,
+    method: Callable[..., float],
+    early_exercise: bool,
+    *sizes: int,
+) -> float:
+    """Price one option by a `method` that handles only puts, and only those left to chance."""
+    spot, strike, rate, dividend_yield = as_put(spot, strike, rate, dividend_yield, sign)
+    if is_certain(spot, strike, years, volatility):
+        if early_exercise:
+            return certain_put(spot, strike, rate, years, dividend_yield)
+        return european(spot, strike, rate, years, volatility, dividend_yield, -1.0)
+    return method(spot, strike, rate, years, volatility, dividend_yield, early_exercise, *sizes)
 
 
 @inlined

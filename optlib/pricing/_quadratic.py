@@ -41,17 +41,17 @@ def critical_ratio(
 ) -> float:
     """Return MacMillan's exercise boundary as a share of the strike."""
     factor = 1 - 1 / _exponent(rate, years, volatility, dividend_yield, sign)[0]
-    spread, discount = volatility * math.sqrt(years), exp(-rate * years)
+    v, discount = volatility * math.sqrt(years), exp(-rate * years)
     carry = exp(-dividend_yield * years)
     # Newton's method on how far into the money the boundary lies, kept inside a bracket.
-    low, depth, high = 0.0, min(spread, 1.0), 60.0
+    low, depth, high = 0.0, min(v, 1.0), 60.0
     for _ in range(200):
         ratio = exp(sign * depth)
-        d1 = (sign * depth + (rate - dividend_yield) * years) / spread + 0.5 * spread
+        d1 = (sign * depth + (rate - dividend_yield) * years) / v + 0.5 * v
         unhedged = 1 - carry + carry * ncdf(-sign * d1)
-        cash = 1 - discount + discount * ncdf(-sign * (d1 - spread))
+        cash = 1 - discount + discount * ncdf(-sign * (d1 - v))
         gain = sign * (ratio * unhedged * factor - cash)
-        slope = ratio * (unhedged * factor + sign * (1 - factor) * carry * density(d1) / spread)
+        slope = ratio * (unhedged * factor + sign * (1 - factor) * carry * density(d1) / v)
         low, high = (low, depth) if gain > 0 else (depth, high)
         step = -gain / slope
         if not low <= depth + step <= high:
@@ -75,11 +75,11 @@ def _ju_zhong_divisor(
 ) -> float:
     """Return their 1 - χ at a log `distance` from the boundary `ratio`, whose premium is `gap`."""
     _, constant, root = _exponent(rate, years, volatility, dividend_yield, sign)
-    spread, discount = volatility * math.sqrt(years), exp(-rate * years)
+    v, discount = volatility * math.sqrt(years), exp(-rate * years)
     asset = ratio * exp(-dividend_yield * years)
-    d1 = log(asset / discount) / spread + 0.5 * spread
-    ageing = asset * density(d1) * spread / (2 * years) + sign * (
-        rate * discount * ncdf(sign * (d1 - spread)) - dividend_yield * asset * ncdf(sign * d1)
+    d1 = log(asset / discount) / v + 0.5 * v
+    ageing = asset * density(d1) * v / (2 * years) + sign * (
+        rate * discount * ncdf(sign * (d1 - v)) - dividend_yield * asset * ncdf(sign * d1)
     )
     b = -0.5 * discount * (constant / root) ** 2
     c = -sign / root * (2 * ageing / (volatility * volatility * gap) + discount * constant + 2 * b)
@@ -110,7 +110,7 @@ def _prices(table: Array, out: Array, refined: bool) -> None:
 
 
 def _approximate(columns: list[Array], refined: bool) -> Values:
-    refuse_two_boundaries(columns[2], columns[5], columns[6], "`american` can price it")
+    refuse_two_boundaries(columns[2], columns[5], columns[6])
     return evaluate(_prices, columns, refined)[0]
 
 
