@@ -1,7 +1,5 @@
 """The ``optlib`` command."""
 
-import importlib
-import importlib.util
 import io
 import os
 import sys
@@ -11,14 +9,17 @@ from typing import Annotated
 import typer
 
 from optlib import __version__
+from optlib._commands.fit import fit
+from optlib._commands.price import price
+from optlib._commands.quotes import quotes
+from optlib._commands.reproduce import reproduce
 
 __all__ = ["main"]
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-for _name in ("quotes", "fit", "price", "reproduce"):
-    if importlib.util.find_spec(f"optlib._commands.{_name}"):
-        app.command()(getattr(importlib.import_module(f"optlib._commands.{_name}"), _name))
+for _command in (quotes, fit, price, reproduce):
+    app.command()(_command)
 
 
 def _show_version(wanted: bool) -> None:

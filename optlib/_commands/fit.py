@@ -5,25 +5,11 @@ import shlex
 import subprocess
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from optlib._commands.reading import as_flags, with_reading_flags
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-OptionalFiles = Annotated[
-    list[Path] | None,
-    typer.Argument(
-        help="CSV, TSV, xlsx, gzip or zip files, or folders. With none, the bundled S&P 500 day.",
-        show_default=False,
-    ),
-]
-Underlying = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The one asset to take from a file of several.")
-]
+from optlib._commands.reading import OptionalFiles, Underlying, as_flags, read, with_reading_flags
 
 
 class Method(StrEnum):
@@ -83,7 +69,7 @@ def fit(
     if out.exists() and not out.is_dir():
         raise ValueError(f"--out must be a folder, and {out} is a file.")
     quotes = read(files, reading, underlying)
-    from optlib.search._clock import compile_notice
+    from optlib._compiling import compile_notice
     from optlib.studies import fitting  # here, so that --help and a bad file need not wait
 
     limits = {"min_days": min_days, "max_days": max_days, "moneyness": moneyness}
@@ -100,7 +86,7 @@ def fit(
     )
     flags = {"method": method, "seed": seed, "generations": generations, "max_size": max_size}
     flags |= {"hold_out": hold_out, "max_seconds": max_seconds, "underlying": underlying, **screens}
-    words = ["optlib", "fit", *map(str, files or ()), *as_flags(reading), *_words(flags)]
+    words = ["optlib", "fit", *map(str, files or ()), *as_flags(reading | flags)]
     words += [*(["--allow-arbitrage"] if allow_arbitrage else []), "--out", str(out)]
 
     out.mkdir(parents=True, exist_ok=True)  # a bad folder fails now, not after the search
@@ -110,34 +96,3 @@ def fit(
     result.save(out, subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words))
     typer.echo("\n".join(result.notes[len(quotes.attrs["notes"]) :]))
     typer.echo(f"{result}\n\nWrote {out / 'report.html'}, formula.json and the exports beside it.")
-
-
-def read(
-    files: list[Path] | None, reading: dict[str, Any], underlying: str | None, **more: Any
-) -> "pd.DataFrame":
-    """The quotes of the files, or of the bundled day, on the chosen asset."""
-    from optlib import market
-
-    if files:
-        quotes = market.read_quotes(files, **reading, **more)
-    elif reading:
-        raise ValueError(f"{as_flags(reading)[0]} says how to read a file, but none was given.")
-    else:
-        typer.echo("No file given: using the S&P 500 quotes of 26 June 2019.", err=True)
-        quotes = market.sp500_day()
-    if underlying is None:
-        return quotes
-    chosen = quotes["underlying"].str.upper() == underlying.upper()
-    if not chosen.any():
-        names = ", ".join(ascii(name[:20]) for name in quotes["underlying"].unique()[:8])
-        raise ValueError(f"no quote is on {underlying!r}; the file has {names}.")
-    return quotes[chosen]
-
-
-def _words(flags: dict[str, Any]) -> list[str]:
-    words = []
-    for name, value in flags.items():
-        if value is not None:
-            values = value if isinstance(value, tuple) else (value,)
-            words += ["--" + name.replace("_", "-"), *map(str, values)]
-    return words

@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from optlib._commands.fit import OptionalFiles, Underlying, read
-from optlib._commands.reading import with_reading_flags
+from optlib._commands.reading import OptionalFiles, Underlying, read, with_reading_flags
 
 
 @with_reading_flags
@@ -24,7 +23,7 @@ def price(
     ] = False,
     level: Annotated[
         float | None,
-        typer.Option(metavar="DECIMAL", help="The volatility v, for a formula of many days."),
+        typer.Option(metavar="DECIMAL", help="At-the-money volatility, for a many-day formula."),
     ] = None,
     underlying: Underlying = None,
 ) -> None:
@@ -32,11 +31,8 @@ def price(
     formula = formula / "formula.json" if formula.is_dir() else formula
     if not formula.is_file():
         raise ValueError(f"there is no {formula}: run optlib fit, or name one with --formula.")
-    if (
-        out
-        and out.is_file()
-        and any(f.exists() and out.samefile(f) for f in [formula, *(files or ())])
-    ):
+    inputs = [path for path in (formula, *(files or ())) if path.exists()]
+    if out and out.is_file() and any(map(out.samefile, inputs)):
         raise ValueError(f"--out would overwrite {out}, which is being read.")
     quotes = read(files, reading, underlying, need_prices=False)
     from optlib._files import write_atomically

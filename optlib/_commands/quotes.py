@@ -12,18 +12,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SHOWN = ["date", "expiry", "kind", "strike", "spot", "years", "price", "bid", "ask", "volume"]
-_SOURCES = {
-    "argument": "from the flag",
-    "file": "from the file",
-    "parity": "from put-call parity",
-    "assumed": "assumed",
-}
 
 
 @with_reading_flags
 def quotes(files: Files, reading: dict[str, Any]) -> None:
     """Show what is read from files of option quotes, and what each screen would drop."""
     from optlib import market  # here, so that --help need not wait for pandas
+    from optlib.market._in_words import sources
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # each is among the notes printed below
@@ -37,14 +32,8 @@ def quotes(files: Files, reading: dict[str, Any]) -> None:
         typer.echo(textwrap.fill(note, 100, initial_indent="  ", subsequent_indent="    "))
     typer.echo(f"\nThe first rows\n{_table(options.head(5)[_SHOWN])}")
     typer.echo("\nRates and forwards")
-    live = options[(options["years"] > 0) & (options["spot"] > 0)]
-    for label, name, source in (
-        ("Rate", "rate", "rate_source"),
-        ("Forward and dividend yield", "dividend_yield", "forward_source"),
-    ):
-        for origin, values in live.groupby(source)[name]:
-            span = _span(values, "{:.2%}")
-            typer.echo(f"  {label} {_SOURCES[str(origin)]} for {len(values):,} options: {span}")
+    for sentence in sources(options[(options["years"] > 0) & (options["spot"] > 0)]):
+        typer.echo(f"  {sentence}")
     typer.echo("\nScreens, and what each would drop")
     for reason, count in [*screened.counts.items(), ("kept", len(screened.kept))]:
         typer.echo(f"  {reason!s:<12}{count:>10,}")
@@ -54,31 +43,25 @@ def quotes(files: Files, reading: dict[str, Any]) -> None:
 
 
 def _overview(options: "pd.DataFrame") -> str:
+    from optlib.market._in_words import span
+
+    def dates(column: str) -> str:
+        count = options[column].nunique()
+        return span(options[column], "%Y-%m-%d") + (f" ({count:,} in all)" if count > 1 else "")
+
     calls, puts = ((options["kind"] == kind).sum() for kind in ("call", "put"))
     names = [ascii(name)[1:-1][:30] for name in options["underlying"].unique() if name]
     facts = {
         "Options": f"{len(options):,} ({calls:,} calls, {puts:,} puts)",
         "Underlying": ", ".join(names[:8]) + (", ..." if len(names) > 8 else ""),
         "Style": " and ".join(style.title() for style in options["style"].unique()),
-        "Dates": _dates(options["date"]),
-        "Expiries": _dates(options["expiry"]),
-        "Years left": _span(options["years"], "{:.3f}"),
-        "Spot": _span(options["spot"], "{:.10g}"),
-        "Strikes": _span(options["strike"], "{:.10g}"),
+        "Dates": dates("date"),
+        "Expiries": dates("expiry"),
+        "Years left": span(options["years"], ".3f"),
+        "Spot": span(options["spot"], ".10g"),
+        "Strikes": span(options["strike"], ".10g"),
     }
     return "\n".join(f"{label:<12}{text}" for label, text in facts.items() if text)
-
-
-def _span(values: "pd.Series", form: str) -> str:
-    if values.isna().all():
-        return ""
-    low, high = form.format(values.min()), form.format(values.max())
-    return low if low == high else f"{low} to {high}"
-
-
-def _dates(dates: "pd.Series") -> str:
-    count = dates.nunique()
-    return _span(dates, "{:%Y-%m-%d}") + (f" ({count:,} in all)" if count > 1 else "")
 
 
 def _table(rows: "pd.DataFrame") -> str:

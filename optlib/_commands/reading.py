@@ -1,16 +1,29 @@
-"""The flags that say how to read quotes, shared by every command that reads them."""
+"""The arguments and flags that say which quotes to read and how, shared by the commands."""
 
 import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Files = Annotated[
     list[Path],
     typer.Argument(help="CSV, TSV, xlsx, gzip or zip files, or folders.", show_default=False),
+]
+OptionalFiles = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        help="CSV, TSV, xlsx, gzip or zip files, or folders. With none, the bundled S&P 500 day.",
+        show_default=False,
+    ),
+]
+Underlying = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The one asset to take from a file of several.")
 ]
 
 # name: (type, flag, placeholder, help)
@@ -60,16 +73,39 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags
 
 
-def as_flags(reading: dict[str, Any]) -> list[str]:
+def read(
+    files: list[Path] | None, reading: dict[str, Any], underlying: str | None, **more: Any
+) -> "pd.DataFrame":
+    """The quotes of the files, or of the bundled day, on the chosen asset."""
+    from optlib import market
+    from optlib.market._in_words import asset_names
+
+    if files:
+        quotes = market.read_quotes(files, **reading, **more)
+    elif reading:
+        raise ValueError(f"{as_flags(reading)[0]} says how to read a file, but none was given.")
+    else:
+        typer.echo("No file given: using the S&P 500 quotes of 26 June 2019.", err=True)
+        quotes = market.sp500_day()
+    if underlying is None:
+        return quotes
+    chosen = quotes["underlying"].str.upper() == underlying.upper()
+    if not chosen.any():
+        raise ValueError(f"no quote is on {underlying!r}; the file has {asset_names(quotes)}.")
+    return quotes[chosen]
+
+
+def as_flags(settings: dict[str, Any]) -> list[str]:
     """The words of a command line that repeats these settings."""
     words = []
-    for name, value in reading.items():
+    for name, value in settings.items():
         if name == "columns":
             words += [f"--column={heading}={meaning}" for heading, meaning in value.items()]
         elif isinstance(value, bool):
             words.append(_FLAGS[name][1].split("/")[not value])
-        else:
-            words += [_FLAGS[name][1], str(value)]
+        elif value is not None:
+            values = value if isinstance(value, tuple) else (value,)
+            words += ["--" + name.replace("_", "-"), *map(str, values)]
     return words
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from optlib.studies import Part
+    from optlib.studies._tasks import Part
 
 
 class Scale(StrEnum):

@@ -76,7 +76,7 @@ def _close_column(table: Table, date: int, wanted: str | None) -> int:
         if found:
             break
     others = [n for n in range(len(table.headings)) if n != date and table.headings[n]]
-    if len(others) == 1 and not wanted:
+    if len(others) == 1 and not wanted and others != matching(table.headings, _OTHER):
         return others[0]
     raise table.report.error(
         f"no one heading is {shown(wanted) if wanted else 'the close'}. "

@@ -93,7 +93,7 @@ def test_contracts_of_another_day_are_priced_without_quotes_and_flagged(fitted):
     said = " ".join(str(warning.message) for warning in caught)
     assert "2 of 3 options are outside the fitted range" in said
     assert "1 rows have no model_price" in said
-    assert "other dates" in result.stderr
+    assert "not of the dates fitted (2024-03-01)" in result.stderr
     priced = pd.read_csv(fitted / "w.csv")
     assert priced["outside_range"].fillna("").tolist() == ["", "strike", "expiry", "", ""]
     assert (priced["rate"][0], priced["rate_source"][0]) == (0.04, "formula")
@@ -111,6 +111,8 @@ def test_any_formula_in_the_documented_variables_prices(chain, tmp_path):
 
 def test_a_formula_of_many_days_finds_its_level_or_asks_for_it(chain, tmp_path):
     Surface(Formula.parse("v * (1 - k / 2)"), RANGES).save(path := tmp_path / "f.json")
+    assert repr(Surface.load(path)) == "<Surface σ = level * (1 - k / 2)>"
+    assert "v" in Formula.load(path).variables  # the file's name for it must not change
     quotes = chain(level=0.25).query("0.1 < years < 1 and strike < 120")
     assert price_quotes(quotes, path)["level"].to_numpy() == pytest.approx(0.25, abs=0.001)
     unquoted = quotes.assign(price=np.nan)

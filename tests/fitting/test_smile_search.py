@@ -70,6 +70,11 @@ def test_many_days_use_only_the_level_of_the_day_before(chain):
     assert "Yesterday's smile" in fit.errors.index
 
 
+def test_the_level_is_not_read_from_an_expiry_with_one_far_strike(chain):
+    quotes = chain().query("years != 30 / 365 or strike == 84")
+    assert with_levels(quotes)["level"].to_numpy() == pytest.approx(0.2, abs=0.001)
+
+
 def test_a_formula_that_loses_says_so(chain):
     quotes = chain()
     k, years = np.log(quotes["strike"] / 100) - 0.03 * quotes["years"], quotes["years"]

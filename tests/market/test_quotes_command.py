@@ -18,8 +18,8 @@ def test_it_shows_what_was_read_and_what_would_be_dropped(tmp_path):
         "3 (2 calls, 1 puts)",
         "strike from 'Nivel'",
         "line 5, 'End'",
-        "Rate from the flag for 3 options: 5.00%",
-        "dividend yield from put-call parity",
+        "Rate as given for 3 options: 5.00%",
+        "Dividend yield from put-call parity",
         "zero bid 1 crossed 0",
         "kept 2",
     ):

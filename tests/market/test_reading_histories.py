@@ -60,3 +60,16 @@ def test_a_frame_indexed_by_date():
     days = pd.date_range("2024-03-13", periods=2, tz="Asia/Tokyo")
     closes = read_history(pd.DataFrame({"Close": [1.5, 2.5]}, index=days))
     assert closes["2024-03-13"] == 1.5
+
+
+def test_a_lone_column_of_opening_prices_is_not_taken_for_the_close():
+    days = pd.DataFrame({"Date": ["2024-03-12", "2024-03-13"], "Open": [10.5, 11.0]})
+    with pytest.raises(MarketFileError, match="no one heading is the close"):
+        read_history(days)
+    assert read_history(days, "Open").tolist() == [10.5, 11.0]
+
+
+def test_a_bad_close_is_not_answered_with_a_flag_that_only_quotes_have():
+    days = pd.DataFrame({"Date": ["2024-03-12", "2024-03-13"], "Close": ["10.5", "about 11"]})
+    with pytest.raises(MarketFileError, match=r"'about 11'.* not a number\. Correct it\.$"):
+        read_history(days)

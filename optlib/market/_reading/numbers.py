@@ -83,7 +83,7 @@ class _Column:
 
 
 def read_numbers(
-    table: Table, columns: Iterable[int], decimal: str | None
+    table: Table, columns: Iterable[int], decimal: str | None, remedy: str = "Correct it."
 ) -> dict[int, np.ndarray]:
     """The columns as floats, NaN for nothing. They settle the decimal mark between them."""
     numbers: dict[int, np.ndarray] = {}
@@ -111,8 +111,8 @@ def read_numbers(
             raise table.refuse_cell(column, proofs[column][mark], problem)
         for cell, found in zip(text.cells, text.readings, strict=True):
             if mark not in found:
-                problem = f"is not a number with --decimal '{mark}'." if found else _NOT_A_NUMBER
-                raise table.refuse_cell(column, cell, problem)
+                ending = f" with --decimal '{mark}'." if found else f". {remedy}"
+                raise table.refuse_cell(column, cell, f"is not a number{ending}")
         if mark == ",":
             table.report.note(_COMMAS)
         if errors := sorted(SPREADSHEET_ERRORS.intersection(map(str, text.cells))):
@@ -120,11 +120,6 @@ def read_numbers(
             table.report.caution(f"{errors[0]} under {heading} was read as an empty cell.")
         numbers[column] = np.array([found[mark] for found in text.readings])[text.codes]
     return numbers
-
-
-_NOT_A_NUMBER = (
-    "is not a number. Correct it, or set the column aside with --column 'HEADING=ignore'."
-)
 
 
 def _choose_mark(

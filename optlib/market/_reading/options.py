@@ -26,6 +26,7 @@ _NUMBERS = (
     *("strike", "spot", "bid", "ask", "volume", "open_interest", "volatility", "rate"),
     *("dividend_yield", "forward", "years", "days", "term", "spot_bid", "spot_ask"),
 )
+_REMEDY = "Correct it, or set the column aside with --column 'HEADING=ignore'."
 _FLAGS = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
 
 
@@ -46,7 +47,7 @@ def read_options(table: Table, settings: Settings) -> tuple[Columns, dict[str, i
         return sorted({side.columns[m] for side in sides for m in meanings if m in side.columns})
 
     prices = [column for side in sides for column in side.prices]
-    numbers = read_numbers(table, sorted({*used(_NUMBERS), *prices}), settings.decimal)
+    numbers = read_numbers(table, sorted({*used(_NUMBERS), *prices}), settings.decimal, _REMEDY)
     readers = [_SideReader(table, side, numbers) for side in sides]
     dates = read_dates(table, used(_DATES), settings.day_first, readers[0].days_come_first)
     halves = [reader.read(dates, texts, settings) for reader in readers]

@@ -65,10 +65,13 @@ class Contracts(NamedTuple):
         """The variables of a volatility formula."""
         return smile_variables(LOG_MONEYNESS(**self.letters()), self.years, self.level)
 
+    @property
+    def kind(self) -> np.ndarray:
+        return np.where(self.sign > 0, "call", "put")
+
     def _through(self, pricer: Any, volatility: Any) -> Any:
-        kind = np.where(self.sign > 0, "call", "put")
         with quietly():
-            return pricer(*self[:4], volatility, self.dividend_yield, kind)
+            return pricer(*self[:4], volatility, self.dividend_yield, self.kind)
 
     def european(self, volatility: Any) -> np.ndarray:
         return self._through(pricing.black_scholes, volatility)
@@ -84,9 +87,8 @@ class Contracts(NamedTuple):
         return prices
 
     def european_volatility(self, prices: np.ndarray) -> np.ndarray:
-        kind = np.where(self.sign > 0, "call", "put")
         with quietly():
-            return pricing.implied_volatility(prices, *self[:4], self.dividend_yield, kind)
+            return pricing.implied_volatility(prices, *self[:4], self.dividend_yield, self.kind)
 
     def implied_volatility(self, prices: np.ndarray) -> np.ndarray:
         """The volatility at which `price` gives the prices; NaN where none is determined."""

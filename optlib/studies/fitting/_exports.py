@@ -16,6 +16,7 @@ from optlib.studies.fitting._contracts import Contracts, spread_over
 from optlib.studies.fitting._hold_out import days_of
 from optlib.studies.fitting._report import report
 from optlib.studies.fitting._surface import HIGHEST, LOWEST, VARIABLES, Surface
+from optlib.studies.fitting._typeset import SUPPLIED
 
 if TYPE_CHECKING:
     from optlib.studies.fitting._fit import Fit
@@ -52,11 +53,6 @@ d1 = s / 2 - moneyness / s
 call = asset * erfc(-d1 / sqrt(2)) / 2 - cash * erfc((s - d1) / sqrt(2)) / 2
 put = call - asset + cash
 '''
-_LATEX = r"""% Needs amsmath.
-\[ C = S e^{-qT} \Phi(d) - X e^{-rT} \Phi(d - \sigma\sqrt{T}), \qquad
-   d = \frac{\sigma\sqrt{T}}{2} - \frac{k}{\sigma\sqrt{T}}, \qquad
-   k = \ln\frac{X}{S} - (r - q) T, \qquad z = \frac{k}{\sqrt{T}} \]
-"""
 _CELLS = {
     "k": "=LN({X}/{S})-({r}-{q})*{T}",
     "z": "={k}/SQRT({T})",
@@ -73,7 +69,7 @@ def write_all(fit: "Fit", folder: FilePath, command: str | None) -> None:
     write_atomically(folder / "report.html", report(fit, command))
     write_atomically(folder / "formula.py", python_source(surface))
     write_atomically(folder / "formula_sympy.py", sympy_source(surface))
-    write_atomically(folder / "formula.tex", f"{_LATEX}\\[\n{surface.to_latex(6)}\n\\]\n")
+    write_atomically(folder / "formula.tex", latex_source(surface))
     write_atomically(folder / "formula.xlsx", workbook(surface, fit.rows))
 
 
@@ -118,6 +114,11 @@ def sympy_source(surface: Surface) -> str:
     return _SYMPY.format(volatility=surface.volatility.to_sympy())
 
 
+def latex_source(surface: Surface) -> str:
+    lines = (*SUPPLIED, surface.to_latex(6))
+    return "% Needs amsmath.\n" + "".join(f"\\[\n{line}\n\\]\n" for line in lines)
+
+
 def workbook(surface: Surface, rows: pd.DataFrame) -> bytes:
     """Some of the quotes, each with live cells from its inputs to its price."""
     rows = rows.iloc[spread_over(len(rows), WORKBOOK_ROWS)]
@@ -128,9 +129,8 @@ def workbook(surface: Surface, rows: pd.DataFrame) -> bytes:
         if name in rows and (rows[name].notna() & (rows[name] != "")).any()
     }
     table |= {name: contracts.letters()[name] for name in _variables(surface)}
-    table |= {"quote": rows["price"]} | dict.fromkeys(
-        ["model_price", "k", "z", "s"], [0] * len(rows)
-    )
+    table["quote"] = rows["price"]
+    table |= dict.fromkeys(["model_price", "k", "z", "s"], [0] * len(rows))  # made live below
     notes = _variables(surface) | {
         "model_price": "live: change an input, or copy a row down, and it follows",
         "k, z, s": "ln(X/F), k / sqrt(T), and sigma * sqrt(T)",

@@ -78,7 +78,10 @@ def errors(fit: "Fit", figure: Figure) -> None:
     misses = fit.prices[judged].reset_index(drop=True).sub(rows["price"], axis=0).abs()
     figure.set_size_inches(8, 3.6)
     panels = figure.subplots(1, 2, sharey=True)
-    bases = {"Strike / forward": rows["strike"] / rows["forward"], "Days": 365 * rows["years"]}
+    bases = {
+        "Strike / forward": rows["strike"] / rows["forward"],
+        "Days to expiry": 365 * rows["years"],
+    }
     for axes, (label, values) in zip(panels, bases.items(), strict=True):
         many = values.nunique() > _BANDS
         bands = pd.qcut(values, _BANDS, labels=False, duplicates="drop") if many else values
@@ -86,7 +89,7 @@ def errors(fit: "Fit", figure: Figure) -> None:
         for name, miss in misses.groupby(bands).mean().items():
             style = {"color": _COLOURS[str(name)], "ls": _LINES[str(name)], "ms": 3}
             axes.plot(middles, miss.clip(lower=1e-6), marker="o", label=name, **style)
-        axes.set(xlabel=label.replace("Days", "Days to expiry"), yscale="log")
+        axes.set(xlabel=label, yscale="log")
     panels[0].set_ylabel("Mean absolute error in price")
     _plain_numbers(figure)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)

@@ -11,6 +11,7 @@ from sklearn.base import clone
 
 from optlib import market
 from optlib._files import FilePath
+from optlib.market._in_words import asset_names, sources
 from optlib.studies.fitting._audit import Audit
 from optlib.studies.fitting._contracts import Contracts
 from optlib.studies.fitting._hold_out import days_of, held_out
@@ -18,17 +19,11 @@ from optlib.studies.fitting._levels import with_levels
 from optlib.studies.fitting._rivals import FORMULA, YESTERDAY, fixed_rivals, yesterdays_smile
 from optlib.studies.fitting._search import SmileSearch
 from optlib.studies.fitting._surface import Surface, audit_smile
+from optlib.studies.fitting._typeset import as_shown
 from optlib.studies.measures import mae, rmse
 
 _FEWEST_QUOTES = 6
 _SAME_ASSET = 1.02  # two names whose spots differ by less on one date are taken for one asset
-_SOURCES = {
-    "argument": "as given",
-    "file": "from the file",
-    "parity": "from put-call parity",
-    "assumed": "assumed",
-    "formula": "from the formula's file",
-}
 
 
 @dataclass(frozen=True, repr=False)
@@ -111,14 +106,13 @@ class Fit:
         return pd.DataFrame(columns, index=self.errors.index).fillna("-")
 
     def __repr__(self) -> str:
-        held, dropped = int(self.rows["held_out"].sum()), self.screened.counts
-        reasons = ", ".join(f"{count:,} {why}" for why, count in dropped[dropped > 0].items())
+        held = int(self.rows["held_out"].sum())
         paragraphs = [
             f"Fitted {len(self.rows) - held:,} quotes and held out {held:,} ({self.hold_out}). "
-            f"Screened out: {reasons or 'none'}.",
-            f"sigma = {self.surface.volatility:.4}",
+            f"Screened out: {_dropped(self.screened) or 'none'}.",
+            f"sigma = {as_shown(self.surface.volatility):.4}",
             "where k = ln(X/F), T is years to expiry and z = k/sqrt(T)"
-            + ("; v is the previous date's volatility" if "v" in self.surface.ranges else ""),
+            + ("; level is the previous date's volatility" if "level" in self.rows else ""),
         ]
         text = "\n\n".join(textwrap.fill(paragraph, 100) for paragraph in paragraphs)
         return f"{text}\n\n{self._shown_errors().to_string()}\n\n{textwrap.fill(self.verdict, 100)}"
@@ -157,7 +151,7 @@ def fit_quotes(
     notes += sources(rows)
     if len(set(days_of(rows)[~held])) > 1:
         rows = with_levels(rows)
-        notes.append("On each date, v is the volatility that the date before gave at today's spot.")
+        notes.append("A date's level is the volatility that the date before gave at today's spot.")
     if (rows["style"] == "american").any():
         notes.append(
             "American quotes are priced with early exercise at the formula's volatility. The "
@@ -186,25 +180,14 @@ def fit_quotes(
     )
 
 
-def sources(rows: pd.DataFrame) -> list[str]:
-    """Where the rates and the forwards came from, in sentences."""
-    sentences = []
-    for label, name, source in (
-        ("Rate", "rate", "rate_source"),
-        ("Dividend yield", "dividend_yield", "forward_source"),
-    ):
-        for origin, values in rows.groupby(source)[name]:
-            span = " to ".join(dict.fromkeys(f"{end:.2%}" for end in (values.min(), values.max())))
-            sentences.append(
-                f"{label} {_SOURCES[str(origin)]} for {len(values):,} options: {span}."
-            )
-    return sentences
+def _dropped(screened: market.Screened) -> str:
+    return ", ".join(f"{count:,} {why}" for why, count in screened.counts.items() if count)
 
 
 def _checked(screened: market.Screened) -> pd.DataFrame:
-    rows, counts = screened.kept.copy(), screened.counts
+    rows = screened.kept.copy()
     if len(rows) < _FEWEST_QUOTES:
-        reasons = ", ".join(f"{count:,} {why}" for why, count in counts[counts > 0].items())
+        reasons = _dropped(screened)
         raise ValueError(
             f"a fit needs at least {_FEWEST_QUOTES} quotes, and {len(rows)} pass the screens"
             + (f" (dropped: {reasons})" if reasons else "")
@@ -220,9 +203,8 @@ def _checked(screened: market.Screened) -> pd.DataFrame:
     rows = rows.assign(**{name: value for name, value in lacking.items() if name not in rows})
     spots = rows["spot"].groupby([days_of(rows), rows["underlying"].to_numpy()]).median().unstack()
     if (spots.max(axis=1) > _SAME_ASSET * spots.min(axis=1)).any():
-        names = ", ".join(ascii(name[:20]) for name in spots.columns[:8])
         raise ValueError(
-            f"the quotes are on several assets ({names}): choose one with --underlying"
+            f"the quotes are on several assets ({asset_names(rows)}): choose one with --underlying"
         )
     return rows.drop(columns="level", errors="ignore")
 

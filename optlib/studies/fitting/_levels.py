@@ -6,14 +6,15 @@ import pandas as pd
 from optlib.studies.fitting._contracts import Contracts
 
 _MONTH = 30 / 365
+_THIN = 1 / 4  # as a share of the strikes of the day's fullest expiry
 
 
 def with_levels(quotes: pd.DataFrame) -> pd.DataFrame:
-    """Copy quotes on one underlying, adding the column level: v in a formula for many days.
+    """Copy quotes on one underlying, adding the column level, which a many-day formula needs.
 
     A date's level is the implied volatility that the previous date gave to the strike at today's
-    spot, at the expiry nearest to a month. The first date has only its own prices to go by.
-    The quotes need a date and a price, and the columns of `Surface`.
+    spot, at the expiry nearest to a month, passing over those with few strikes. The first date has
+    only its own prices to go by. The quotes need a date and a price, and the columns of `Surface`.
 
     >>> quotes = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=3), "spot": 100})
     >>> quotes = quotes.assign(strike=100, rate=0, years=1, price=[7.97, 11.92, 15.85])
@@ -44,10 +45,12 @@ def _first(levels: np.ndarray, days: np.ndarray) -> float:
 
 def _month_smile(day: Contracts, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """Strikes, and their implied volatilities with lone outliers smoothed away."""
-    expiries = np.unique(day.years)
-    for years in expiries[
-        np.argsort(np.maximum(expiries / _MONTH, _MONTH / expiries), kind="stable")
-    ]:
+    strikes = pd.Series(day.strike).groupby(day.years).nunique()
+    expiries = strikes.index.to_numpy()
+    # A newly listed expiry may have one strike, far from the money, so thin ones come last.
+    thin = (strikes < _THIN * strikes.max()).to_numpy()
+    distance = np.maximum(expiries / _MONTH, _MONTH / expiries)
+    for years in expiries[np.lexsort([distance, thin])]:
         places = np.flatnonzero(day.years == years)
         implied = pd.Series(day.take(places).implied_volatility(prices[places]), day.strike[places])
         if len(smile := implied.dropna().groupby(level=0).mean()):

@@ -10,8 +10,8 @@ from optlib import market, pricing
 from optlib._files import FilePath
 from optlib.formula import Formula
 from optlib.formula._formula import load_with_notes
+from optlib.market._in_words import sources, span
 from optlib.studies.fitting._contracts import Contracts, quietly
-from optlib.studies.fitting._fit import sources
 from optlib.studies.fitting._levels import with_levels
 from optlib.studies.fitting._surface import VARIABLES, Surface
 
@@ -30,7 +30,8 @@ def price_quotes(
     Args:
         quotes: As `market.read_quotes` gives them. They need no prices.
         formula: From `Fit.save`, or any saved `Formula` in S, X, r, q, T and sign.
-        level: v, for a formula fitted on many days. By default `with_levels` supplies it.
+        level: The at-the-money volatility, for a formula fitted on many days, whose file calls
+            it v. By default `with_levels` supplies it.
         greeks: Add delta, gamma, vega, theta and rho.
 
     >>> import pathlib, tempfile
@@ -58,7 +59,7 @@ def price_quotes(
     notes = sources(rows)
     if "v" in expression.variables and level is None and live.any():
         rows = with_levels(rows)
-        notes.append("v comes from the date before; on the first date, from its own prices.")
+        notes.append("The level is from the date before; on the first date, from its own prices.")
     elif "v" in expression.variables:
         rows = rows.assign(level=level or np.nan)
 
@@ -75,7 +76,8 @@ def price_quotes(
         _warn_of_range(added["outside_range"], surface)
         notes += _other_dates(rows, about.get("dates"))
     for name, values in added.items():
-        column = np.full(len(priced), "", object) if name == "outside_range" else np.nan + live
+        is_text = name == "outside_range"
+        column = np.full(len(priced), "", object) if is_text else np.full(len(priced), np.nan)
         column[live] = values
         priced[name] = column
     if (expiring := known & (priced["years"] == 0)).any():
@@ -145,7 +147,8 @@ def _plain_prices(formula: Formula, rows: pd.DataFrame) -> np.ndarray:
 def _warn_of_range(outside: np.ndarray, surface: Surface) -> None:
     if count := int((outside != "").sum()):
         (low, high), (first, last) = np.exp(surface.ranges["k"]), surface.ranges["T"]
-        level = "; v {:.3g} to {:.3g}".format(*surface.ranges["v"]) if "v" in surface.ranges else ""
+        levels = surface.ranges.get("v")
+        level = "; level {:.3g} to {:.3g}".format(*levels) if levels else ""
         warnings.warn(
             f"{count:,} of {len(outside):,} options are outside the fitted range (strike / forward "
             f"{low:.3g} to {high:.3g}; {365 * first:.0f} to {365 * last:.0f} days{level}), where "
@@ -157,13 +160,10 @@ def _warn_of_range(outside: np.ndarray, surface: Surface) -> None:
 def _other_dates(rows: pd.DataFrame, dates: Any) -> list[str]:
     if not isinstance(dates, list) or len(dates) != 2 or "date" not in rows:
         return []
-    first, last = (pd.to_datetime(str(end), format="%Y-%m-%d", errors="coerce") for end in dates)
+    ends = pd.Series(pd.to_datetime(list(map(str, dates)), format="%Y-%m-%d", errors="coerce"))
     days = rows["date"].dt.normalize()
-    if (
-        not (count := int(((days < first) | (days > last)).sum()))
-        or pd.isna(first)
-        or pd.isna(last)
-    ):
+    count = int(((days < ends[0]) | (days > ends[1])).sum())
+    if not count or ends.isna().any():
         return []
-    span = " to ".join(dict.fromkeys(f"{end:%Y-%m-%d}" for end in (first, last)))
-    return [f"{count:,} options are of other dates than those fitted ({span}). Smiles move: refit."]
+    fitted = span(ends, "%Y-%m-%d")
+    return [f"{count:,} options are not of the dates fitted ({fitted}). Smiles move: refit."]

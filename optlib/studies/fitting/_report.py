@@ -13,18 +13,13 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import math_to_image
 
 from optlib import __version__, plots
+from optlib.market._in_words import span
 from optlib.studies.fitting._figures import FIGURES
-from optlib.studies.fitting._typeset import equations
+from optlib.studies.fitting._typeset import SUPPLIED, as_shown, equations
 
 if TYPE_CHECKING:
     from optlib.studies.fitting._fit import Fit
 
-_SUPPLIED = (
-    r"C = S e^{-qT}\,\Phi(d) - X e^{-rT}\,\Phi(d - \sigma\sqrt{T}),\quad "
-    r"P = C - S e^{-qT} + X e^{-rT}",
-    r"d = \frac{\sigma\sqrt{T}}{2} - \frac{k}{\sigma\sqrt{T}},\quad "
-    r"k = \ln\frac{X}{S} - (r - q)\,T,\quad z = \frac{k}{\sqrt{T}}",
-)
 _CONDITIONS = {
     "bounds": "A call is worth between its discounted pay-off and the asset",
     "slope": "A higher strike costs no more, and saves at most the discounted gap",
@@ -41,8 +36,7 @@ def report(fit: "Fit", command: str | None) -> str:
     with mpl.rc_context({"mathtext.fontset": "cm", "svg.hashsalt": "optlib"}):
         plots.use_style()
         pictures = {f"{name}_picture": _picture(fit, name) for name in FIGURES}
-        typeset = {"found": list(map(_typeset, found)), "supplied": list(map(_typeset, _SUPPLIED))}
-    dates = fit.rows["date"].dropna()
+        typeset = {"found": list(map(_typeset, found)), "supplied": list(map(_typeset, SUPPLIED))}
     examples = (
         fit.screened.dropped.groupby("reason", sort=False)
         .head(2)
@@ -52,11 +46,9 @@ def report(fit: "Fit", command: str | None) -> str:
     return page.render(
         fit=fit,
         names=", ".join([name[:40] for name in fit.rows["underlying"].unique() if name][:4]),
-        dates=" to ".join(
-            dict.fromkeys(f"{d:%Y-%m-%d}" for d in dates.agg(["min", "max"]).dropna())
-        ),
+        dates=span(fit.rows["date"], "%Y-%m-%d"),
         held=int(fit.rows["held_out"].sum()),
-        text=str(fit.surface.volatility),
+        as_shown=as_shown,
         errors=fit._shown_errors(),
         conditions=_CONDITIONS,
         worst=fit.audit.violations.nlargest(5, "gain"),

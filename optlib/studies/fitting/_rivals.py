@@ -15,7 +15,7 @@ FORMULA, FLAT, QUADRATIC, YESTERDAY = (
     "Quadratic smile",
     "Yesterday's smile",
 )
-QUADRATIC_TERMS = ("1", "k", "k^2", "T", "k*T", "T^2")
+QUADRATIC_TERMS = ("1", "x", "x^2", "T", "x*T", "T^2")
 _MOST_ROWS = {"european": 20_000, "american": 3_000}
 
 Volatility = Callable[[pd.DataFrame], np.ndarray]

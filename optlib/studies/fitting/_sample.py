@@ -58,8 +58,8 @@ def informative(contracts: Contracts, prices: np.ndarray, most: int) -> Sample:
     vega /= kept.spot
     weight = vega + _LEAST_WEIGHT * math.fsum(vega) / len(vega)
     # Early exercise is slow to allow for, so it waits until the rows are few.
-    sample = Sample(kept, prices[places], weight).thinned(most)
-    sample = sample._replace(volatility=sample.contracts.implied_volatility(sample.volatility))
+    few, few_prices, weight = Sample(kept, prices[places], weight).thinned(most)
+    sample = Sample(few, few.implied_volatility(few_prices), weight)
     if np.isnan(sample.volatility).all():
         raise ValueError("no price has an implied volatility: check the spot, rate and style")
     return sample.take(np.flatnonzero(sample.volatility > 0))

@@ -137,8 +137,9 @@ class SmileSearch(RegressorMixin, BaseEstimator):
         scored = [Candidate(formula, formula.size, _error(formula, judged)) for formula in found]
         scored.sort(key=lambda candidate: candidate[1:])
         factors = size_factors(pressure, scored[-1].size)
-        while True:
-            errors = np.maximum([candidate.error for candidate in scored], 1e-9)  # or rounding
+        while True:  # the fine audit is slow, so only the formula that would be chosen takes it
+            # Errors below 1e-9 are rounding, and must not earn a larger formula its place.
+            errors = np.maximum([candidate.error for candidate in scored], 1e-9)
             self.front_ = [scored[place] for place in undominated(errors)]
             best = min(self.front_, key=lambda candidate: candidate.error * factors[candidate.size])
             if best.formula == found[0] or not self.arbitrage_free or passes.closely(best.formula):

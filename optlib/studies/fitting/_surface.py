@@ -14,7 +14,7 @@ from optlib.formula import Formula
 from optlib.formula._formula import load_with_notes
 from optlib.studies.fitting._audit import POINTS, Audit, audit, combined
 from optlib.studies.fitting._contracts import LOG_MONEYNESS, Contracts
-from optlib.studies.fitting._typeset import equations
+from optlib.studies.fitting._typeset import as_shown, equations
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -31,7 +31,7 @@ VARIABLES = {
     "q": "dividend yield, in the units of r",
     "T": "years to expiry, as calendar days / 365",
     "sign": "1 for a call, -1 for a put",
-    "v": "the previous date's at-the-money volatility, a decimal a year",
+    "v": "the level: the previous date's at-the-money volatility, a decimal a year",
 }
 _RANGE_NAMES = {"k": "strike", "T": "expiry", "v": "level"}
 _LEVELS = 5  # at which a surface with a level is audited
@@ -46,7 +46,8 @@ class Surface:
     dividend_yield, kind ("call" or "put"), style ("european" or "american") and level.
 
     Attributes:
-        volatility: A `Formula` in k = ln(X / F), T, z = k / √T and perhaps v, the column level.
+        volatility: A `Formula` in k = ln(X / F), T, z = k / √T and perhaps v. That is the
+            column level, and the surface prints it as "level".
         ranges: The (lowest, highest) k and T, and v if it is used.
 
     >>> skew = Surface(Formula.parse("0.2 - 0.1 * k"), {"k": (-0.5, 0.5), "T": (0.1, 2)})
@@ -167,7 +168,7 @@ class Surface:
         return f"$${self.to_latex()}$$"
 
     def __repr__(self) -> str:
-        return f"<Surface σ = {self.volatility:.4}>"
+        return f"<Surface σ = {as_shown(self.volatility):.4}>"
 
 
 def ranges_of(contracts: Contracts) -> dict[str, tuple[float, float]]:
