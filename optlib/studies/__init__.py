@@ -7,6 +7,6 @@ a study's summary, and `stored` reads the one made at the paper's scale.
 from optlib.studies._run import run
 from optlib.studies._scorecard import scorecard
 from optlib.studies._stored import stored, stored_names, stored_note
-from optlib.studies._tasks import Inputs, Part, Task
+from optlib.studies._tasks import Inputs
 
-__all__ = ["Inputs", "Part", "Task", "run", "scorecard", "stored", "stored_names", "stored_note"]
+__all__ = ["Inputs", "run", "scorecard", "stored", "stored_names", "stored_note"]

@@ -16,8 +16,7 @@ def parts_of(name: str) -> dict[str, Part]:
     if study not in STUDIES:
         raise ValueError(f"there is no study {study!r}; choose from {', '.join(STUDIES)}")
     module = importlib.import_module(f"optlib.studies.{study}")
-    listed = getattr(module, "PARTS", None) or {"": Part(module.tasks, module.summarise)}
-    parts = {f"{study}.{key}" if key else study: part for key, part in listed.items()}
+    parts = {f"{study}.{key}" if key else study: part for key, part in module.PARTS.items()}
     if name == study:
         return parts
     if name not in parts:

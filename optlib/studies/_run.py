@@ -77,6 +77,7 @@ def run(
     outputs = {task: record["output"] for task, record in finished.items()}
     summary = plain(part.summarise(outputs, scale, inputs))
     if out is not None and folder:
+        # Only the records that a stopped run saved, and this one loaded, name their task.
         earlier = sum(record["wall_seconds"] for record in finished.values() if "task" in record)
         seconds = earlier + time.perf_counter() - start
         store(Path(out), name, scale, part, inputs, tasks, finished, summary, seconds)

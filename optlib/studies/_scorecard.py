@@ -17,15 +17,13 @@ _HEADLINES = {
     ("genetic.jumps", 0): "Genetic programming, jump world: mean error ($)",
     ("genetic.sp500", 0): "Genetic programming, S&P 500: error / Black–Scholes'",
     ("ants", 0): "Ants, American puts: mean error ($)",
-    (
-        "fireflies.thesis",
-        1,
-    ): "Fireflies, S&P 500 pay-offs: error / Black–Scholes' (ours without hindsight)",
+    ("fireflies.thesis", 1): (
+        "Fireflies, S&P 500 pay-offs: error / Black–Scholes' (ours without hindsight)"
+    ),
     ("oil", 0): "Oil field's threshold: mean error (%)",
-    (
-        "network.nifty",
-        0,
-    ): "Network, NIFTY: squared error / Black–Scholes' (improved: refitted daily)",
+    ("network.nifty", 0): (
+        "Network, NIFTY: squared error / Black–Scholes' (improved: refitted daily)"
+    ),
 }
 
 

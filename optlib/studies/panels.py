@@ -40,8 +40,8 @@ def model_rows(
 
     The columns are date, expiry, kind, close (the underlying's price), spot (the close less
     the present value of dividends), strike, rate, years, volatility (of the last 60 daily
-    returns) and price, with bid, ask, volume and open_interest where `quotes` has them.
-    ``attrs["dropped"]`` counts the rows left out, by reason.
+    returns) and price, with bid, ask, volume, open_interest and implied_volatility where
+    `quotes` has them. ``attrs["dropped"]`` counts the rows left out, by reason.
 
     Args:
         quotes: Options on many dates, as `market.read_quotes` gives them.
@@ -68,6 +68,9 @@ def model_rows(
         raise ValueError("give a rate or yields, not both")
     if dividend_yield is not None and dividends is not None:
         raise ValueError("give a dividend yield or dividends, not both")
+    undated = quotes["expiry"].isna() & (quotes["years"] > 0)
+    if undated.any() and (trading_days or dividends is not None):
+        raise ValueError("to count trading days or cash dividends, every quote needs an expiry")
     quotes = quotes.assign(date=quotes["date"].dt.normalize()).sort_values("date", kind="stable")
     closes = closes_for(quotes, history)
     rows = quotes.reset_index(drop=True)
@@ -76,7 +79,8 @@ def model_rows(
     for name in ["volatility", *volatilities]:
         rows[name] = latest(_VOLATILITIES[name](closes), rows["date"]).round(6).to_numpy()
     if trading_days:
-        days = (rows[end].to_numpy("datetime64[D]") for end in ("date", "expiry"))
+        ends = rows["date"], rows["expiry"].fillna(rows["date"])  # with no expiry, no time is left
+        days = (end.to_numpy("datetime64[D]") for end in ends)
         rows["years"] = np.busday_count(*days) / 252  # type: ignore[call-overload]
 
     rows, dropped = _usable(rows, kind, min_volume)
@@ -116,6 +120,8 @@ def load_rows(
     67500
     """
     if not inputs.quotes:
+        if kind != "call" or trading_days:
+            raise ValueError("the rebuilt prices are calls, in calendar days: name some quotes")
         return stock_rows(volatilities=volatilities)
     return model_rows(
         market.read_quotes(list(inputs.quotes)),

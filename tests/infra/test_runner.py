@@ -13,8 +13,9 @@ import toy_study
 
 from optlib import cli, studies
 from optlib.search import InterruptedSearchWarning
-from optlib.studies import Task, _catalogue
+from optlib.studies import _catalogue
 from optlib.studies._runner import run_tasks
+from optlib.studies._tasks import Task
 
 HERE = Path(__file__).parent
 

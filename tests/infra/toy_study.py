@@ -6,7 +6,8 @@ import sys
 import time
 from pathlib import Path
 
-from optlib.studies import Inputs, Part, Task, _catalogue
+from optlib.studies import Inputs, _catalogue
+from optlib.studies._tasks import Part, Task
 
 
 def draw(seed, count):

@@ -104,7 +104,7 @@ def test_changing_the_future_changes_no_forecast(american, today):
 @pytest.mark.parametrize("american", [False, True])
 def test_a_row_of_the_backtest_by_hand(american):
     closes, memory = simulated(700), 24 if american else 3
-    calls = backtest(closes, 0.2, 0.02, american).query("days == 21 and moneyness == 1")
+    calls = backtest(closes, 0.2, 0.02, american).query("days == 21 and strike_ratio == 1")
     row = calls.iloc[60]
     life = closes[row["date"] :].iloc[1:22]
     assert row["expiry"] == life.index[-1]

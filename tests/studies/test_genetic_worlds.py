@@ -117,13 +117,13 @@ def test_the_published_search_scores_the_footnotes_examples():
 
 def test_a_volatility_formula_is_priced_by_black_scholes():
     grid = JUMP_WORLD.grid()
-    volatility = Formula.parse("0.3 - 0.2 * k")
+    volatility = Formula.parse("0.3 - 0.2 * log_m")
     truth = pricing.black_scholes(grid["S"], 50, 0.05, grid["T"], volatility(**grid))
     assert price_formula(volatility, 0.05)(**grid) == pytest.approx(truth, abs=1e-12)
 
 
 def test_the_volatility_search_finds_a_flat_smile_where_nothing_jumps():
-    search = {"inputs": ("k", "T"), "population_size": 50, "generations": 3, "loss": "absolute"}
+    search = {"inputs": ("log_m", "T"), "population_size": 50, "generations": 3, "loss": "absolute"}
     found = Formula.parse(evolve_volatility(World(), 0, 0.05, search)["volatility"])
     assert found(**World().grid()) == pytest.approx(0.2, abs=1e-6)
 

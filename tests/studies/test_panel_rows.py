@@ -108,12 +108,26 @@ def test_a_history_of_something_else_is_noticed():
         (panel(), {"yields": pd.DataFrame([[0.01] * 4], DATES[:1], [1, 2, 3, 4])}, "no curve"),
         (panel().assign(volume=np.nan), {"min_volume": 5}, "no volumes"),
         (panel().assign(date=pd.NaT), {}, "date"),
+        (panel().assign(expiry=pd.NaT), {"trading_days": True}, "needs an expiry"),
         (pd.concat([panel(), panel(3 * HISTORY[70:])]), {}, "one underlying"),
     ],
 )
 def test_what_is_missing_is_named(quotes, settings, message):
     with pytest.raises(ValueError, match=message):
         model_rows(quotes, **{"history": HISTORY, **settings})
+
+
+def test_a_row_with_no_expiry_is_dropped_however_time_is_counted():
+    quotes = panel()
+    quotes.loc[3, ["expiry", "years"]] = pd.NaT, np.nan
+    for trading_days in (False, True):
+        rows = model_rows(quotes, HISTORY, trading_days=trading_days)
+        assert rows.attrs["dropped"] == {"expiring": 1}
+
+
+def test_the_rebuilt_calls_do_not_stand_in_for_puts():
+    with pytest.raises(ValueError, match="rebuilt prices are calls"):
+        load_rows(Inputs(), kind="put")
 
 
 def test_files_give_the_same_rows_as_frames(tmp_path):

@@ -31,7 +31,7 @@ def priced(volatility, rows=ROWS, kind="call"):
 def test_smile_recovers_its_coefficients_from_calls_and_puts(fit_to):
     kind = np.where(K > 0, "call", "put")
     prices = priced(0.2 - 0.1 * K / np.sqrt(T) + 0.5 * K**2 * T, kind=kind)
-    smile = Smile(("1", "k/sqrt(T)", "k^2 * T"), fit_to).fit(ROWS.assign(kind=kind), prices)
+    smile = Smile(("1", "x/sqrt(T)", "x^2 * T"), fit_to).fit(ROWS.assign(kind=kind), prices)
     np.testing.assert_allclose(smile.coef_, [0.2, -0.1, 0.5], atol=1e-7)
     np.testing.assert_allclose(smile.predict(ROWS.assign(kind=kind)), prices, atol=1e-6)
 
@@ -103,8 +103,8 @@ def test_estimator_conventions(model):
 @pytest.mark.parametrize(
     ("model", "rows", "message"),
     [
-        (Smile(("1", "exp(k)")), ROWS, "cannot read the term"),
-        (Smile(("1/k",)), ROWS, "cannot read the term"),
+        (Smile(("1", "exp(x)")), ROWS, "cannot read the term"),
+        (Smile(("1/x",)), ROWS, "cannot read the term"),
         (Smile(), ROWS.drop(columns="rate"), "lack the column rate"),
         (Smile(), ROWS.assign(years=T.mask(T.index == 7)), "years .* nan in row 7"),
         (Smile(), ROWS.assign(spot=1e3), "implied volatility"),

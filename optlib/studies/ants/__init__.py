@@ -4,7 +4,7 @@
 `search_columns` and prices of some `puts`.
 """
 
-from optlib.studies import Part
+from optlib.studies._tasks import Part
 from optlib.studies.ants import _plan, _summary
 from optlib.studies.ants._methods import IMPROVED, PUBLISHED, price_with, search_columns
 from optlib.studies.ants._puts import error_measures, puts

@@ -44,7 +44,7 @@ PUBLISHED: dict[str, Any] = _PUBLISHED_RULE | {
 }
 #: Our settings: scale-free inputs, and a template that keeps the price between its bounds.
 IMPROVED: dict[str, Any] = {
-    "inputs": ["m", "k", "v"],
+    "inputs": ["d", "g", "v"],
     "template": "max(strike - spot, european + interest * ncdf(_))",
 }
 
@@ -52,10 +52,10 @@ DEFINITIONS = {
     name: Formula.parse(text)
     for name, text in {
         "v": "volatility * sqrt(years)",
-        "m": "log(spot / strike) / v",
-        "k": "rate * sqrt(years) / volatility",
+        "d": "log(spot / strike) / v",
+        "g": "rate * sqrt(years) / volatility",
         "interest": "strike * (1 - exp(-rate * years))",
-        "european": "(strike - interest) * ncdf(v / 2 - m - k) - spot * ncdf(-v / 2 - m - k)",
+        "european": "(strike - interest) * ncdf(v / 2 - d - g) - spot * ncdf(-v / 2 - d - g)",
     }.items()
 }
 
@@ -63,7 +63,7 @@ _RANKED = {
     name: value for name, value in PUBLISHED.items() if name not in {*_PUBLISHED_RULE, "ants"}
 } | {"max_size": 50, "size_pressure": 0.003}
 # The shape of the formula that the paper prints, with the search left to find its rate.
-_SKELETON = "strike * exp(-_ * years) * ncdf(v - m) - spot * ncdf(-m)"
+_SKELETON = "strike * exp(-_ * years) * ncdf(v - d) - spot * ncdf(-d)"
 METHODS: dict[str, dict[str, Any]] = {
     "published": PUBLISHED,
     "published_blind": PUBLISHED | {"deposit": None},
@@ -83,7 +83,7 @@ METHODS: dict[str, dict[str, Any]] = {
 def search_columns(rows: pd.DataFrame) -> pd.DataFrame:
     """What the searches see of some puts, each rescaled to a spot of 1.
 
-    Beside the five terms are ``moneyness``, S/X; ``v``, σ√T; ``m``, ln(S/X) / v; ``k``, r√T / σ;
+    Beside the five terms are ``moneyness``, S/X; ``v``, σ√T; ``d``, ln(S/X) / v; ``g``, rT / v;
     the ``european`` price; and ``interest``, X(1 − exp(−rT)), the most that early exercise adds.
 
     >>> search_columns(puts("test", 5)).shape
@@ -122,7 +122,7 @@ class Pricer:
 
 def written_out_size(formula: Formula) -> int:
     """Nodes once every definition is put in its place, but for the European price."""
-    for name in ("interest", "k", "m", "v"):
+    for name in ("interest", "g", "d", "v"):
         formula = formula.substitute(**{name: DEFINITIONS[name]})
     return formula.size - 1
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from optlib.studies import Inputs, Task
+from optlib.studies._tasks import Inputs, Task
 from optlib.studies.ants._methods import METHODS, search
 
 

@@ -11,7 +11,7 @@ from scipy.stats import mannwhitneyu
 from optlib import pricing
 from optlib._kernels import rounded
 from optlib.formula import Formula
-from optlib.studies import Inputs
+from optlib.studies._tasks import Inputs
 from optlib.studies._verdict import verdict
 from optlib.studies.ants._methods import DEFINITIONS, METHODS, Pricer, written_out_size
 from optlib.studies.ants._plan import CONTESTANTS, PLANS, Plan

@@ -1,11 +1,10 @@
 """The paper's printed tables, and the classical approximations that it competes with."""
 
-from importlib.resources import files
-
 import numpy as np
 import pandas as pd
 
 from optlib import pricing
+from optlib.studies._printed import printed_table
 from optlib.studies.ants._puts import TERMS
 
 
@@ -15,7 +14,7 @@ def published_prices() -> pd.DataFrame:
     >>> published_prices().groupby("table").size().tolist()
     [27, 20]
     """
-    return _printed("keber_tables1_2.csv")
+    return printed_table("keber_tables1_2")
 
 
 def published_errors() -> pd.DataFrame:
@@ -24,7 +23,7 @@ def published_errors() -> pd.DataFrame:
     >>> float(published_errors().loc["ant_programming", "mean"])
     0.0025
     """
-    table = _printed("keber_table3.csv").set_index("model")
+    table = printed_table("keber_table3").set_index("model")
     table["within_a_cent_percent"] /= 100
     return table.set_axis(["mean", "mean_squared", "worst", "within_a_cent"], axis="columns")
 
@@ -47,8 +46,3 @@ def classical_prices(rows: pd.DataFrame) -> pd.DataFrame:
         "ju_zhong": pricing.ju_zhong(**terms, kind="put"),
     }
     return pd.DataFrame(prices, index=rows.index)
-
-
-def _printed(name: str) -> pd.DataFrame:
-    with (files("optlib.studies") / "published" / name).open(encoding="utf-8") as file:
-        return pd.read_csv(file)

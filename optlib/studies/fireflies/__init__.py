@@ -5,7 +5,7 @@ thesis' experiments, given a folder ``histories`` of daily closes. ``fireflies.o
 risk-level rule on any one history.
 """
 
-from optlib.studies import Inputs, Part
+from optlib.studies._tasks import Inputs, Part
 
 from . import _oracle, _own, _tables, _thesis
 from ._backtest import backtest

@@ -10,8 +10,7 @@ from optlib import pricing
 from ._contract import DAYS_A_YEAR, Contract, Floats
 from ._grids import kinds, weeks_remembered
 
-RULES = ("published", "expired", "all_expired")
-FORECASTS = (*RULES, "black_scholes", "median")
+FORECASTS = ("published", "expired", "all_expired", "black_scholes", "median")
 
 
 def backtest(
@@ -25,9 +24,9 @@ def backtest(
     `closes` has one price a trading day, by date. `volatility` and `rate` are yearly decimals:
     numbers, or series of which the latest value on or before each date is used.
 
-    There is one row a contract. Its terms are date, days, moneyness (strike over spot), spot,
-    strike, rate, volatility and american. Known only at expiry, and missing if the history ends
-    first, are expiry, outcome (the last close, or the best if American), worth (the pay-off
+    There is one row a contract. Its terms are date, days, strike_ratio (strike over spot),
+    spot, strike, rate, volatility and american. Known only at expiry, and missing if the history
+    ends first, are expiry, outcome (the last close, or the best if American), worth (the pay-off
     there) and hindsight (the probability of that pay-off on the exact front).
 
     The forecasts of worth are, in the currency of `closes`:
@@ -60,15 +59,15 @@ def backtest(
     if weeks.empty:
         raise ValueError("no week has a close, a volatility and a rate: is the history too short?")
     tables = []
-    for days, moneyness in kinds(american):
-        calls = weeks.assign(days=days, moneyness=moneyness, american=american)
-        calls["strike"] = moneyness * calls["spot"]
+    for days, strike_ratio in kinds(american):
+        calls = weeks.assign(days=days, strike_ratio=strike_ratio, american=american)
+        calls["strike"] = strike_ratio * calls["spot"]
         outcomes = market["spot"].rolling(days).max() if american else market["spot"]
         calls["expiry"] = market["date"].shift(-days)
         calls["outcome"] = outcomes.shift(-days)
         calls["worth"] = (calls["outcome"] - calls["strike"]).clip(lower=0)
         tables.append(_with_forecasts(calls))
-    return pd.concat(tables).sort_values(["date", "days", "moneyness"], ignore_index=True)
+    return pd.concat(tables).sort_values(["date", "days", "strike_ratio"], ignore_index=True)
 
 
 def contracts_of(calls: pd.DataFrame) -> Contract:

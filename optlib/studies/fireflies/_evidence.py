@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ def forecast_errors(calls: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
 
     `calls` is a `backtest`, or several of one style joined. The columns are days, forecast,
     weeks, error (as a share of the spot), ratio (to Black–Scholes' error), and low and high: a 95%
-    interval for the ratio, missing where the history is under eight lives long.
+    interval for the ratio, missing where the history is under eight lives or 32 weeks long.
 
     >>> from optlib import market
     >>> from optlib.studies.fireflies import backtest
@@ -58,7 +59,7 @@ def calibration(
     [0.6, 0.6]
     """
     rows = []
-    for days, group in _by_life(calls[calls["moneyness"] == 1].dropna(subset="outcome")):
+    for days, group in _by_life(calls[calls["strike_ratio"] == 1].dropna(subset="outcome")):
         call = contracts_of(group)
         nearly_free = replace(call, strike=0.001 * call.spot)  # its front covers every price
         prices = {
@@ -74,6 +75,17 @@ def calibration(
                 pd.DataFrame({"days": days, "reading": reading, "promised": promises, **figures})
             )
     return pd.concat(rows, ignore_index=True)
+
+
+def evidence(calls: pd.DataFrame) -> dict[str, Any]:
+    """A backtest's errors and calibration, as JSON data."""
+    return {
+        "first": f"{calls['date'].min():%Y-%m-%d}",
+        "last": f"{calls['expiry'].max():%Y-%m-%d}",
+        "contracts": int(calls["worth"].count()),
+        "errors": forecast_errors(calls).round(6).to_dict("list"),
+        "calibration": calibration(calls).round(4).to_dict("list"),
+    }
 
 
 def _by_life(calls: pd.DataFrame) -> list[tuple[int, pd.DataFrame]]:

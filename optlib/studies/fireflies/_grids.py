@@ -2,8 +2,6 @@
 
 from typing import Any
 
-LIVES = {"1 week": 5, "3 weeks": 15, "1 month": 21, "3 months": 63, "6 months": 126, "1 year": 252}
-
 # Tables 5.1 and 5.2: strike over spot, by trading days to expiry. The thesis heads them S/K.
 _EUROPEAN = {
     5: (0.98, 0.99, 1.0, 1.01, 1.03),
@@ -31,7 +29,7 @@ PATHS = 10_000
 def kinds(american: bool) -> list[tuple[int, float]]:
     """Each (trading days, strike over spot) of the thesis' grid."""
     grid = _AMERICAN if american else _EUROPEAN
-    return [(days, moneyness) for days, row in grid.items() for moneyness in row]
+    return [(days, strike_ratio) for days, row in grid.items() for strike_ratio in row]
 
 
 def weeks_remembered(american: bool) -> int:

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from optlib._kernels import rounded
 from optlib.search import Front, firefly_front, firefly_weighted_front
-from optlib.studies import Inputs, Task
+from optlib.studies._tasks import Inputs, Task
 from optlib.studies._verdict import verdict
 from optlib.studies.measures import spread
 
@@ -94,9 +94,9 @@ def trial_contracts(count: int, seed: int) -> list[Contract]:
     generator, grid = np.random.default_rng(seed), kinds(american=True)
     contracts = []
     for index in range(count):
-        days, moneyness = grid[index * 6 % len(grid)]  # so that a few already vary
+        days, strike_ratio = grid[index * 6 % len(grid)]  # so that a few already vary
         rate, volatility = generator.uniform([0.0, 0.12], [0.05, 0.45]).round(3).tolist()
-        contracts.append(Contract(100.0, 100 * moneyness, rate, days, volatility, american=True))
+        contracts.append(Contract(100.0, 100 * strike_ratio, rate, days, volatility, american=True))
     return contracts
 
 
@@ -182,12 +182,13 @@ def summarise(outputs: dict[str, Any], scale: str, inputs: Inputs) -> dict[str, 
             "reaches_98": float(np.mean([own["hypervolume"] >= 0.98 for own, _ in pairs])),
             "igd_wins": float(np.mean([own["igd"] <= rival["igd"] for own, rival in pairs])),
         }
-    found = methods["published"]["hypervolume"]["median"]
+    as_published = methods["monte_carlo"]["hypervolume"]
+    found = as_published["median"]
     claim = {
         "claim": "The sorting firefly algorithm finds the true front",
-        "measure": "Share of the exact front's hypervolume (holds from 0.95)",
+        "measure": "share of the exact front's hypervolume (holds from 0.95)",
         "paper": None,
-        "reproduction": methods["published"]["hypervolume"],
+        "reproduction": as_published,
         "improvement": methods["elitist"]["hypervolume"],
         "verdict": verdict(found >= 0.95, found >= 0.9),
     }

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from optlib import market
-from optlib.studies import Inputs, Task
+from optlib.studies._tasks import Inputs, Task
 
 from ._backtest import backtest
-from ._thesis import evidence
+from ._evidence import evidence
 
 
 def tasks(scale: str, inputs: Inputs) -> list[Task]:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from optlib.studies import Inputs
+from optlib.studies._printed import printed_table
+from optlib.studies._tasks import Inputs
 from optlib.studies._verdict import verdict
 from optlib.studies.measures import mae, spread
 
@@ -71,14 +71,12 @@ def _captured(runs: list[pd.DataFrame], tolerance: float) -> dict[str, Any]:
 
 def _tables(style: str, runs: list[pd.DataFrame]) -> list[dict[str, Any]]:
     """Each printed row, with our mean absolute errors on the day that the thesis forecasts."""
-    source = files("optlib.studies") / "published" / "singh_tables5_5_to_5_10.csv"
-    with source.open(encoding="utf-8") as file:
-        printed = pd.read_csv(file, dtype={"table": str})
+    printed = printed_table("singh_tables5_5_to_5_10", dtype={"table": str})  # 5.10 is not 5.1
     rows = []
     for row in printed[printed["style"] == style].dropna(axis=1).to_dict("records"):
         side = {"in": -1, "at": 0, "out": 1}[row["money"]]
         cells = [
-            run[(run["days"] == row["days"]) & (np.sign(run["moneyness"] - 1) == side)].dropna()
+            run[(run["days"] == row["days"]) & (np.sign(run["strike_ratio"] - 1) == side)].dropna()
             for run in runs
         ]
         ours = {
@@ -110,7 +108,7 @@ def _claims(style: str, figures: dict[str, Any]) -> list[dict[str, Any]]:
     return [
         {
             "claim": f"{name} calls: a point of the front lies within {tolerance:.0%} of the worth",
-            "measure": "Share of contracts, the point chosen afterwards (partly holds if only "
+            "measure": "share of contracts, the point chosen afterwards (partly holds if only "
             "with the tolerance read as a share of the spot)",
             "paper": spread([share]),
             "reproduction": captured["worth"]["nearest"],
@@ -121,7 +119,7 @@ def _claims(style: str, figures: dict[str, Any]) -> list[dict[str, Any]]:
         },
         {
             "claim": f"{name} calls: the risk-level rule beats {rival}",
-            "measure": "Error over the rival's; ours on all years, without look-ahead "
+            "measure": "error over the rival's; ours on all years, without look-ahead "
             "(median and range over lives)",
             "paper": spread([figures["ratios"]["paper"]]),
             "reproduction": spread(honest["ratio"]),

@@ -10,11 +10,11 @@ import pandas as pd
 
 from optlib import market, pricing
 from optlib.search import firefly_front, firefly_weighted_front
-from optlib.studies import Inputs, Task
+from optlib.studies._tasks import Inputs, Task
 
 from ._backtest import backtest
 from ._contract import DAYS_A_YEAR, Contract, Floats
-from ._evidence import calibration, forecast_errors
+from ._evidence import evidence
 from ._grids import PAPER_SEARCH, PATHS, QUICK_SEARCH
 
 INDEX = "S&P 500"
@@ -76,13 +76,13 @@ def search_fronts(
         stream = (seed * 10 + (*STOCKS, INDEX).index(asset)) * 10_000 + number
         payoffs, probabilities = _published_front(call, stream, **method)
         nearest = np.abs(payoffs - row["worth"]).argmin()
-        record = {key: row[key] for key in ("days", "moneyness", "spot", "worth", "median")}
+        record = {key: row[key] for key in ("days", "strike_ratio", "spot", "worth", "median")}
         record |= {"points": len(payoffs), "nearest": payoffs[nearest]}
         record["expired"] = payoffs[np.abs(probabilities - row["expired_level"]).argmin()]
         record["grid"] = _nearest_on_grid(call, len(payoffs), row["worth"])
         record |= {f"grid_{n}": _nearest_on_grid(call, n, row["worth"]) for n in GRID_SIZES}
         record["beyond_bounds"] = row["outcome"] > call.bounds[0][1]
-        earlier = noted.setdefault((row["days"], row["moneyness"]), [])
+        earlier = noted.setdefault((row["days"], row["strike_ratio"]), [])
         if row["date"] == calls["date"].iloc[-1]:
             record["published"] = payoffs[np.abs(probabilities - np.mean(earlier)).argmin()]
             record |= _rivals(call, stream)
@@ -116,17 +116,6 @@ def worked_cases(folder: Path, seed: int, **method: Any) -> dict[str, dict[str, 
 def all_years(folder: Path, assets: list[str]) -> dict[str, Any]:
     """The rule and the calibration on every week of these assets' histories."""
     return evidence(pd.concat([_calls(folder, asset) for asset in assets]))
-
-
-def evidence(calls: pd.DataFrame) -> dict[str, Any]:
-    """A backtest's errors and calibration, as JSON data."""
-    return {
-        "first": f"{calls['date'].min():%Y-%m-%d}",
-        "last": f"{calls['expiry'].max():%Y-%m-%d}",
-        "contracts": int(calls["worth"].count()),
-        "errors": forecast_errors(calls).round(6).to_dict("list"),
-        "calibration": calibration(calls).round(4).to_dict("list"),
-    }
 
 
 def _calls(folder: Path, asset: str) -> pd.DataFrame:

@@ -30,11 +30,11 @@ def _shared_steps(terminals: tuple[str, ...], scale_free: tuple[str, ...]) -> St
 
 BLACK_SCHOLES_STEPS: Steps = {
     **_shared_steps(TERMINALS, ("m", "T")),
-    "square-root scaling": {"inputs": ("m", "z", "T"), "template": "X * sqrt(T) * _"},
+    "square-root scaling": {"inputs": ("m", "y", "T"), "template": "X * sqrt(T) * _"},
 }
 JUMP_STEPS: Steps = {
     **_shared_steps((*TERMINALS, "black_scholes"), ("m", "T", "b")),
-    VOLATILITY_STEP: {"inputs": ("k", "T"), "template": None, "loss": "absolute"},
+    VOLATILITY_STEP: {"inputs": ("log_m", "T"), "template": None, "loss": "absolute"},
 }
 
 

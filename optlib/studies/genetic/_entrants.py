@@ -23,8 +23,8 @@ from optlib.studies.rivals import FlatVolatility, Smile
 _ROWS = 400  # that a search sees, as in SmileSearch
 # Gatheral and Jacquier's SSVI, with powers of T for its level and for its skew.
 _SSVI = Formula.parse(
-    "a * pow(T, b) * sqrt((1 + rho * x + sqrt((x + rho)**2 + 1 - rho**2)) / 2)"
-).substitute(x="c * k / pow(T, d)")
+    "a * pow(T, b) * sqrt((1 + rho * u + sqrt((u + rho)**2 + 1 - rho**2)) / 2)"
+).substitute(u="c * k / pow(T, d)")
 _SSVI_BOUNDS = {"a": (0.05, 0.5), "b": (-0.3, 0.3), "c": (0, 20), "d": (0, 1), "rho": (-0.99, 0.99)}
 
 
@@ -91,7 +91,7 @@ def _whole_price(training: pd.DataFrame, _: Any, rounds: int, seed: int) -> Entr
     """The improved search with no Black-Scholes at all: price / spot from k, T and z."""
 
     def inputs(rows: pd.DataFrame) -> pd.DataFrame:
-        return pd.DataFrame(Contracts.of(rows).variables()).drop(columns="v")
+        return pd.DataFrame(Contracts.of(rows).variables())[["k", "T", "z"]]
 
     rows = training.iloc[spread_over(len(training), _ROWS)]
     search = GeneticProgramming(
@@ -101,10 +101,10 @@ def _whole_price(training: pd.DataFrame, _: Any, rounds: int, seed: int) -> Entr
 
 
 def _searched_smile(
-    method: str, held: bool, training: pd.DataFrame, test: pd.DataFrame, rounds: int, seed: int
+    method: str, audited: bool, training: pd.DataFrame, test: pd.DataFrame, rounds: int, seed: int
 ) -> Entry:
     search = SmileSearch(
-        method, generations=rounds, arbitrage_free=held, progress=False, random_state=seed
+        method, generations=rounds, arbitrage_free=audited, progress=False, random_state=seed
     ).fit(training, training["price"], test)
     return _found(search.predict, search.surface_.volatility)
 

@@ -9,7 +9,7 @@ from optlib.formula import Formula
 from optlib.search import GeneticProgramming
 from optlib.studies.genetic._worlds import World
 
-_D1, _D2 = (f"(k + r * T) / (v * sqrt(T)) {sign} v * sqrt(T) / 2" for sign in "+-")
+_D1, _D2 = (f"(log_m + r * T) / (sigma * sqrt(T)) {sign} sigma * sqrt(T) / 2" for sign in "+-")
 _BLACK_SCHOLES = Formula.parse(f"S * ncdf({_D1}) - X * exp(-r * T) * ncdf({_D2})")
 _LEAST_VEGA = 1e-3  # below it, a price says next to nothing about the volatility
 
@@ -35,14 +35,11 @@ def evolve_volatility(
     weight = pricing.greeks(*contract, implied).vega * np.where(price < 0.01, 1, 1 + 1 / price)
     model = GeneticProgramming(**search, progress=False, random_state=seed)
     model.fit(calls.drop(columns=["day", "price"]), implied, weight)
-    return {
-        "formula": str(price_formula(model.formula_, world.rate)),
-        "volatility": str(model.formula_),
-        "front": [str(candidate.formula) for candidate in model.front_],
-    }
+    volatility = model.formula_
+    return {"formula": str(price_formula(volatility, world.rate)), "volatility": str(volatility)}
 
 
 def price_formula(volatility: Formula, rate: float) -> Formula:
     """Black–Scholes round a formula for the volatility, which is kept between 1% and 100%."""
-    bounded = Formula.parse("min(max(v, 0.01), 1)").substitute(v=volatility)
-    return _BLACK_SCHOLES.substitute(v=bounded, r=rate)
+    bounded = Formula.parse("min(max(sigma, 0.01), 1)").substitute(sigma=volatility)
+    return _BLACK_SCHOLES.substitute(sigma=bounded, r=rate)

@@ -1,6 +1,5 @@
 """What else can be fitted to the jump world's training rows: regressions, networks and smiles."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.linear_model import LinearRegression
 
-from optlib.studies.genetic._published import TERMINALS
+from optlib.studies.genetic._published import NETWORKS, TERMINALS
 from optlib.studies.genetic._scores import cell_errors
 from optlib.studies.genetic._worlds import World
 from optlib.studies.measures import mae, mape
@@ -18,7 +17,6 @@ from optlib.studies.rivals import FlatVolatility, NeuralNetwork, Smile
 Pricer = Callable[[pd.DataFrame], NDArray[np.float64]]
 
 _VALIDATION_PATHS = 1000  # added to the seed
-_SCALINGS = ("each", "common", "each_logistic", "common_logistic")
 
 
 def score(pricer: Pricer, training: pd.DataFrame, grid: pd.DataFrame) -> dict[str, Any]:
@@ -40,10 +38,7 @@ def fit_rivals(world: World, seed: int, share: float, cycles: int) -> dict[str, 
         model = NeuralNetwork((*TERMINALS, "black_scholes"), random_state=seed, **settings)
         return model.fit(training, training["price"]).predict
 
-    networks = {
-        f"{scaling}, {start}": network(scaling=scaling, initialisation=start, cycles=cycles)
-        for scaling, start in itertools.product(_SCALINGS, ("random", "black_scholes"))
-    }
+    networks = {name: network(**settings, cycles=cycles) for name, settings in NETWORKS.items()}
     chosen = min(networks, key=lambda name: mae(validation["price"], networks[name](validation)))
     plain, with_black_scholes = ["S", "X", "T"], ["S", "X", "T", "black_scholes"]
     pricers = {

@@ -5,19 +5,21 @@ comes from the other three quarters.
 """
 
 import itertools
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Iterable
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from optlib.formula import Formula
+from optlib.search import GeneticProgramming
 from optlib.studies import panels
-from optlib.studies._tasks import Inputs, Task
+from optlib.studies._tasks import Inputs, Task, paths_in
 from optlib.studies.fitting import SmileSearch
 from optlib.studies.fitting._contracts import Contracts
-from optlib.studies.genetic._published import published_search
+from optlib.studies.genetic._published import NETWORKS, published_search
 from optlib.studies.measures import mae
 from optlib.studies.rivals import BlackScholes, NeuralNetwork, Smile
 
@@ -31,6 +33,7 @@ _SLIDES = (0.0, 1.0, 2.0)
 _SLID = Formula.parse("S * pow(before / now, slide)")
 
 Pair = tuple[pd.DataFrame, pd.DataFrame]
+Volatility = Callable[[pd.DataFrame], np.ndarray]
 
 
 class Budget(NamedTuple):
@@ -67,25 +70,24 @@ def run_sets(inputs: Inputs, symbol: str | None, budget: dict[str, Any], seed: i
     sets = []
     for number, (training, test) in enumerate(draw_pairs(rows, "test", plan.test_sets, seed)):
         state = 1000 * seed + number
-        evolved = _published(training, state, **chosen["published"])
-        smiles = _smiles(training, test, state, plan.generations)
+        published = _published(training, state, chosen["published"])
+        network = _network(training, state, plan.cycles, chosen["network"])
+        smiles, evolved = _smiles(training, test, state, plan.generations)
         prices = {
             "black_scholes": terminals(test)["black_scholes"],
-            "published": evolved.predict(terminals(test)),
-            "network": _network(training, state, plan.cycles, **chosen["network"]).predict(
-                terminals(test)
-            ),
+            "published": published.predict(terminals(test)),
+            "network": network.predict(terminals(test)),
         }
-        for name, (volatility, _) in smiles.items():
+        for name, volatility in smiles.items():
             prices[name] = _slid_prices(volatility, training, test, 0.0)
             prices[f"{name}_slid"] = _slid_prices(volatility, training, test, chosen[name])
         sets.append(
             {
                 "dates": [f"{each['date'].iloc[0]:%Y-%m-%d}" for each in (training, test)],
                 "errors": {name: _error(test, values) for name, values in prices.items()},
-                "published": f"{evolved.formula_:.4}",
-                "published_size": evolved.formula_.size,
-                "evolved": smiles["evolved"][1],
+                "published": f"{published.formula_:.4}",
+                "published_size": published.formula_.size,
+                "evolved": f"{evolved:.4}",
             }
         )
     return {"symbol": symbol, "rows": len(rows), "chosen": chosen, "sets": sets}
@@ -93,13 +95,12 @@ def run_sets(inputs: Inputs, symbol: str | None, budget: dict[str, Any], seed: i
 
 def _stamp(inputs: Inputs) -> tuple[int, ...]:
     """Changes when a file does, so that a cache does not outlive it."""
-    paths = [path for path in (*inputs.quotes, inputs.history, inputs.yields) if path]
-    return tuple(path.stat().st_mtime_ns for path in paths)
+    return tuple(path.stat().st_mtime_ns for path in paths_in(inputs))
 
 
 @lru_cache(maxsize=1)
-def screened_rows(inputs: Inputs, symbol: str | None, _stamp: Any = None) -> pd.DataFrame:
-    """Calls whose spread, where there is one, is within a quarter or within 5% of the price."""
+def screened_rows(inputs: Inputs, symbol: str | None, stamp: Any = None) -> pd.DataFrame:
+    """Calls whose spread, where there is one, is within 25 cents or within 5% of the price."""
     rows = panels.stock_rows(symbol) if symbol else panels.load_rows(inputs, trading_days=True)
     if "bid" not in rows:
         return rows
@@ -146,59 +147,68 @@ def _choose(inputs: Inputs, symbol: str | None, plan: Budget, stamp: Any) -> dic
     """The settings of each method that do best on the validation sets."""
     pairs = draw_pairs(screened_rows(inputs, symbol, stamp), "validation", plan.validation_sets, 0)
 
-    def best(options: list[Any], price: Callable[[Any, int, Any, Any], Any]) -> Any:
+    def best(options: Iterable[Any], price: Callable[[Any, int], ArrayLike]) -> Any:
+        """`price(option, number)` prices the later date of the pair with that number."""
+
         def total(option: Any) -> float:
-            errors = (_error(b, price(option, n, a, b)) for n, (a, b) in enumerate(pairs))
+            errors = (_error(later, price(option, n)) for n, (_, later) in enumerate(pairs))
             return float(f"{sum(errors):.4g}")  # the last digits must not settle a tie
 
         return min(options, key=total)
+
+    def by_search(settings: dict[str, Any], number: int) -> ArrayLike:
+        training, later = pairs[number]
+        return _published(training, number, settings).predict(terminals(later))
+
+    def by_network(settings: dict[str, Any], number: int) -> ArrayLike:
+        training, later = pairs[number]
+        return _network(training, number, plan.cycles, settings).predict(terminals(later))
+
+    def by_smile(name: str, slide: float, number: int) -> ArrayLike:
+        return _slid_prices(smiles[number][name], *pairs[number], slide)
 
     searches = [
         {"parents": parents, "population_size": size}
         for parents in ("tournament7", "overselection")
         for size in plan.populations
     ]
-    networks = [
-        {"scaling": scaling, "initialisation": start}
-        for scaling in ("each", "common", "each_logistic", "common_logistic")
-        for start in ("random", "black_scholes")
-    ]
-    chosen = {
-        "published": best(searches, lambda s, n, a, b: _published(a, n, **s).predict(terminals(b))),
-        "network": best(
-            networks, lambda s, n, a, b: _network(a, n, plan.cycles, **s).predict(terminals(b))
-        ),
+    smiles = [_smiles(*pair, number, plan.generations)[0] for number, pair in enumerate(pairs)]
+    return {
+        "published": best(searches, by_search),
+        "network": best(NETWORKS.values(), by_network),
+        **{name: best(_SLIDES, partial(by_smile, name)) for name in smiles[0]},
     }
-    smiles = [_smiles(*pair, number, plan.generations) for number, pair in enumerate(pairs)]
-    for name in smiles[0]:
-        chosen[name] = best(
-            list(_SLIDES),
-            lambda slide, n, a, b, name=name: _slid_prices(smiles[n][name][0], a, b, slide),  # type: ignore[misc]
-        )
-    return chosen
 
 
-def _published(training: pd.DataFrame, seed: int, **settings: Any) -> Any:
+def _published(training: pd.DataFrame, seed: int, settings: dict[str, Any]) -> GeneticProgramming:
     search = published_search(generations=10, random_state=seed, **settings)
     return search.fit(terminals(training), training["price"])
 
 
-def _network(training: pd.DataFrame, seed: int, cycles: int, **settings: Any) -> NeuralNetwork:
+def _network(
+    training: pd.DataFrame, seed: int, cycles: int, settings: dict[str, Any]
+) -> NeuralNetwork:
     network = NeuralNetwork(cycles=cycles, random_state=seed, **settings)
     return network.fit(terminals(training), training["price"])
 
 
-def _smiles(training: pd.DataFrame, test: pd.DataFrame, seed: int, generations: int) -> Any:
-    """For each way to fit a smile, its volatility function and its text."""
+def _smiles(
+    training: pd.DataFrame, test: pd.DataFrame, seed: int, generations: int
+) -> tuple[dict[str, Volatility], Formula]:
+    """The five-term smile and the evolved one, and the formula of the second."""
     search = SmileSearch(generations=generations, max_size=15, progress=False, random_state=seed)
     surface = search.fit(training, training["price"], test.drop(columns="price")).surface_
-    return {
-        "smile": (Smile().fit(training, training["price"]).predict_volatility, ""),
-        "evolved": (surface.implied_volatility, f"{surface.volatility:.4}"),
+    five_terms = Smile().fit(training, training["price"])
+    smiles: dict[str, Volatility] = {
+        "smile": five_terms.predict_volatility,
+        "evolved": surface.implied_volatility,
     }
+    return smiles, surface.volatility
 
 
-def _slid_prices(volatility: Any, training: pd.DataFrame, test: pd.DataFrame, slide: float) -> Any:
+def _slid_prices(
+    volatility: Volatility, training: pd.DataFrame, test: pd.DataFrame, slide: float
+) -> np.ndarray:
     """A smile moves with the spot at slide 0, stays put at 1, and moves against it at 2."""
     before, now = training["close"].median(), test["close"]
     spot = _SLID(S=test["spot"], before=before, now=now, slide=slide)

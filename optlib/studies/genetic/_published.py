@@ -1,11 +1,11 @@
-"""The paper's search, as settings of the one genetic programming, and its printed tables."""
+"""The paper's search and networks, as settings of the shared ones, and its printed tables."""
 
-from importlib.resources import files
 from typing import Any
 
 import pandas as pd
 
 from optlib.search import GeneticProgramming
+from optlib.studies._printed import printed_table
 
 #: The paper's six ways to choose parents, under the names that its tables are stored by.
 SELECTIONS: dict[str, dict[str, Any]] = {
@@ -33,6 +33,12 @@ PUBLISHED: dict[str, Any] = {
     "crossover_rate": 0.9,
     "max_size": 100,
 }
+#: Appendix E's eight networks, as settings of `NeuralNetwork`.
+NETWORKS: dict[str, dict[str, Any]] = {
+    f"{scaling}, {start}": {"scaling": scaling, "initialisation": start}
+    for scaling in ("each", "common", "each_logistic", "common_logistic")
+    for start in ("random", "black_scholes")
+}
 
 
 def published_search(parents: str = "tournament7", **settings: Any) -> GeneticProgramming:
@@ -50,6 +56,4 @@ def published_search(parents: str = "tournament7", **settings: Any) -> GeneticPr
 
 
 def printed(table: str) -> pd.DataFrame:
-    source = files("optlib.studies") / "published" / f"chidambaran_table{table}.csv"
-    with source.open(encoding="utf-8") as file:
-        return pd.read_csv(file)
+    return printed_table(f"chidambaran_table{table}")

@@ -17,7 +17,7 @@ from optlib.studies.genetic._listing import DAYS_A_YEAR, listed_calls
 _PATH_DAYS = 504
 _GRID_STRIKE = 50.0
 _SAMPLING = -2  # a stream that no search uses
-_LOG_MONEYNESS, _DISTANCE = Formula.parse("log(m)"), Formula.parse("log(m) / sqrt(T)")
+_LOG_M, _DISTANCE = Formula.parse("log(m)"), Formula.parse("log(m) / sqrt(T)")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class World:
 
     >>> calls = World().calls(seed=0)
     >>> len(calls), list(calls)
-    (6049, ['day', 'S', 'X', 'T', 'm', 'k', 'z', 'intrinsic', 'black_scholes', 'b', 'price'])
+    (6049, ['day', 'S', 'X', 'T', 'm', 'log_m', 'y', 'intrinsic', 'black_scholes', 'b', 'price'])
     """
 
     spot: float = 50.0
@@ -76,8 +76,8 @@ class World:
     def terminals(self, spot: ArrayLike, strike: ArrayLike, years: ArrayLike) -> dict[str, Any]:
         """What a formula may use, to be passed as ``formula(**terminals)``.
 
-        They are S, X, T, m = S/X, k = ln m, z = k/√T, intrinsic = max(S − X, 0), black_scholes,
-        which is the naive investor's price, and b = black_scholes/X.
+        They are S, X, T, m = S/X, log_m = ln m, y = log_m/√T, intrinsic = max(S − X, 0),
+        black_scholes, which is the naive investor's price, and b = black_scholes/X.
 
         >>> Formula.parse("intrinsic + m")(**World().terminals(55, 50, 0.25))
         6.1
@@ -89,8 +89,8 @@ class World:
             "X": strike,
             "T": years,
             "m": moneyness,
-            "k": _LOG_MONEYNESS(m=moneyness),
-            "z": _DISTANCE(m=moneyness, T=years),
+            "log_m": _LOG_M(m=moneyness),
+            "y": _DISTANCE(m=moneyness, T=years),
             "intrinsic": np.maximum(np.subtract(spot, strike), 0.0),
             "black_scholes": naive,
             "b": np.divide(naive, strike),

@@ -98,7 +98,7 @@ class _EvolvedFormula(RegressorMixin, BaseEstimator):
     @staticmethod
     def _inputs(rows: pd.DataFrame) -> dict[str, np.ndarray]:
         spot, strike, _, years, volatility = read_columns(rows, [*CONTRACT, "volatility"])
-        return {"k": np.log(strike / spot).round(7), "T": years, "sigma": volatility}
+        return {"log_strike": np.log(strike / spot).round(7), "T": years, "sigma": volatility}
 
 
 class _OnGarch(BlackScholesNetwork):

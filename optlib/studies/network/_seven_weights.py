@@ -130,14 +130,14 @@ def _price(log_effects: np.ndarray, columns: list[np.ndarray]) -> _Priced:
     # A trial step of the solver can be huge; it must fail by its error, not by overflow.
     moneyness, rate_effect, variance, asset, cash = np.exp(np.clip(log_effects, -30, 30))
     growth = np.clip(rate_effect * rate * years, -30, 30)
-    spread = volatility * np.sqrt(variance * years)
-    d1 = (np.log(moneyness * spot / strike) + growth) / spread + spread / 2
-    d2 = d1 - spread
+    v = volatility * np.sqrt(variance * years)  # the total volatility
+    d1 = (np.log(moneyness * spot / strike) + growth) / v + v / 2
+    d2 = d1 - v
     held, owed = asset * spot, cash * strike * np.exp(-growth)
     asset_leg, cash_leg = held * ndtr(d1), owed * ndtr(d2)
     by_d1 = held * np.exp(-d1 * d1 / 2) / math.sqrt(2 * math.pi)
     by_d2 = -owed * np.exp(-d2 * d2 / 2) / math.sqrt(2 * math.pi)
-    by_shift = (by_d1 + by_d2) / spread
+    by_shift = (by_d1 + by_d2) / v
     slopes = [
         by_shift,
         (by_shift + cash_leg) * growth,
@@ -145,7 +145,7 @@ def _price(log_effects: np.ndarray, columns: list[np.ndarray]) -> _Priced:
         asset_leg,
         -cash_leg,
     ]
-    bends = -(by_d1 * d1 + by_d2 * d2) / spread**2
+    bends = -(by_d1 * d1 + by_d2 * d2) / v**2
     return _Priced(asset_leg - cash_leg, np.array(slopes).T, bends)
 
 

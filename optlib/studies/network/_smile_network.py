@@ -150,12 +150,12 @@ def _features(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Yesterday's smile, and the inputs: free of units, of size about one, and clipped."""
     names = ["spot", "strike", "years", "smile", "earlier_smile", "move"]
     spot, strike, years, smile, earlier_smile, move = read_columns(rows, names)
-    spread = smile * np.sqrt(years)
+    v = smile * np.sqrt(years)  # the total volatility
     inputs = [
-        np.log(strike / spot) / spread / 2,
+        np.log(strike / spot) / v / 2,
         np.log(6 * years) / 2,
         8 * move / smile,
-        3 * move / spread,
+        3 * move / v,
         4 * np.log(earlier_smile / smile),
         np.ones(len(spot)),
     ]

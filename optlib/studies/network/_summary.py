@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping
-from importlib.resources import files
 from typing import Any
 
 import pandas as pd
 
+from optlib.studies._printed import printed_table
 from optlib.studies._tasks import Inputs
 from optlib.studies._verdict import verdict
 from optlib.studies.measures import spread
@@ -28,12 +28,12 @@ def published() -> dict[str, Any]:
     >>> round(1 - totals["next"] / totals["black_scholes"], 3)
     0.559
     """
-    tables = {}
-    for name, file in {"errors": "mitra_tables2_4_5", "weights": "mitra_table3_weights"}.items():
-        with (files("optlib.studies") / "published" / f"{file}.csv").open("rb") as source:
-            tables[name] = pd.read_csv(source, index_col="quarter", encoding="utf-8")
-    t_test = {"mean": -12.617, "deviation": 40.639, "standard_error": 0.236, "t": -53.527}
-    return {**tables, "totals": dict(_PRINTED), "t_test": t_test}
+    return {
+        "errors": printed_table("mitra_tables2_4_5").set_index("quarter"),
+        "weights": printed_table("mitra_table3_weights").set_index("quarter"),
+        "totals": dict(_PRINTED),
+        "t_test": {"mean": -12.617, "deviation": 40.639, "standard_error": 0.236, "t": -53.527},
+    }
 
 
 def summarise(
@@ -109,7 +109,7 @@ def _claims(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
         bar = quarters[f"{when}_quarter_tse"] / quarters["black_scholes_tse"]
         return {
             "claim": text,
-            "measure": f"squared error in the {when} {period}, as a share of Black-Scholes'",
+            "measure": f"squared error in the {when} {period}, as a share of Black–Scholes'",
             "paper": spread([_PRINTED[when] / _PRINTED["black_scholes"]]),
             "reproduction": share,
             "improvement": improvement,
@@ -117,12 +117,13 @@ def _claims(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
         }
 
     improved = summary["daily"][IMPROVED]["against_black_scholes"]
-    better, p_value = following["share"]["median"] < 1, following.get("p_value")
-    significant = better and p_value is not None and p_value["median"] < 0.01
+    p_value = following.get("p_value")
+    # A gain that could well be luck is no support, even in part, for a claim of significance.
+    luck = p_value["median"] if p_value and following["share"]["median"] < 1 else 1.0
     same = spread([summary["same_period_share"]])
     return [
         claim(
-            "Last quarter's weights cut Black-Scholes' squared error by more than half",
+            "Last quarter's weights cut Black–Scholes' squared error by more than half",
             "next",
             following["share"],
             improved["share"],
@@ -130,11 +131,11 @@ def _claims(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
         claim("A quarter's own weights cut it by three quarters", "same", same, None),
         {
             "claim": "The gain is significant at 1%",
-            "measure": "p-value: the paper's bound for its t-test; ours by Diebold-Mariano",
+            "measure": "p-value: the paper's bound for its t-test; ours by Diebold–Mariano",
             "paper": spread([0.01]),
             "reproduction": p_value,
             "improvement": improved.get("p_value"),
-            "verdict": verdict(significant, better),
+            "verdict": verdict(luck < 0.01, luck < 0.05),
         },
     ]
 

@@ -4,7 +4,7 @@
 `simulate_rule` values the field under it. `estimate_reversion` fits the model to real prices.
 """
 
-from optlib.studies import Part
+from optlib.studies._tasks import Part
 from optlib.studies.oil import _plan, _summary
 from optlib.studies.oil._curves import curves, published_tables
 from optlib.studies.oil._methods import evolve, terminals

@@ -1,7 +1,6 @@
 """Threshold curves from the solver, as rows to train on, choose on and test on."""
 
 from collections.abc import Mapping
-from importlib.resources import files
 from itertools import product
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from optlib import pricing
 from optlib._kernels import rounded
+from optlib.studies._printed import printed_table
 
 #: The paper's field, under the names that `pricing.oil_field` takes.
 FIELD = {"years": 2.0, "speed": 0.3466, "level": 20.0, "discount_rate": 0.12}
@@ -33,9 +33,7 @@ def published_tables() -> pd.DataFrame:
     >>> round(float(published_tables().threshold_mape_percent.mean()), 2)
     0.57
     """
-    source = files("optlib.studies") / "published" / "posternak_tables3_4.csv"
-    with source.open(encoding="utf-8") as file:
-        return pd.read_csv(file)
+    return printed_table("posternak_tables3_4")
 
 
 def fields(sample: str, general: bool = False) -> pd.DataFrame:

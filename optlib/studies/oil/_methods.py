@@ -76,25 +76,25 @@ _IMPROVED = Method(
 )
 _GENERAL = Method(
     terminals={
-        "K": repr(BREAK_EVEN),
+        "X": repr(BREAK_EVEN),
         "kappa": "discount_rate + speed",
-        "k": "kappa * (years - time)",
+        "h": "kappa * (years - time)",
         "i": "rate / kappa",
         # The price, over break-even, at which a delay neither gains nor costs; and the floor.
-        "a": "speed * level / (kappa * K) + i",
-        "m": "max(a, 1)",
+        "a": "speed * level / (kappa * X) + i",
+        "c": "max(a, 1)",
         # How far the price can wander in the time left, given the reversion.
-        "s": "volatility * sqrt((1 - exp(-2 * k)) / (2 * kappa))",
+        "s": "volatility * sqrt((1 - exp(-2 * h)) / (2 * kappa))",
         # The gap between a and 1 on either side, against that distance. Neither is ever 0.
-        "n": "k * (1 + (m - a) / s)",
-        "w": "s / (s + m - 1)",
+        "n": "h * (1 + (c - a) / s)",
+        "w": "s / (s + c - 1)",
     },
     settings={
         "population_size": 500,
         "generations": 400,
         "operators": _OPERATORS,
-        "inputs": ("k", "i", "a", "s", "n", "w"),
-        "template": "K * m * (1 + 4 * s * ncdf(_))",
+        "inputs": ("h", "i", "a", "s", "n", "w"),
+        "template": "X * c * (1 + 4 * s * ncdf(_))",
         "max_size": 80,
     },
     relative=True,

@@ -7,7 +7,7 @@ import numpy as np
 
 from optlib import pricing
 from optlib._kernels import rounded
-from optlib.studies import Inputs, Task
+from optlib.studies._tasks import Inputs, Task
 from optlib.studies.oil._curves import curves, fields
 from optlib.studies.oil._methods import METHODS, evolve
 from optlib.studies.oil._simulation import simulate_rule

@@ -9,7 +9,7 @@ import pandas as pd
 
 from optlib import pricing
 from optlib.formula import Formula
-from optlib.studies import Inputs
+from optlib.studies._tasks import Inputs
 from optlib.studies._verdict import verdict
 from optlib.studies.measures import mape, rmse, spread
 from optlib.studies.oil._curves import (
@@ -65,10 +65,13 @@ def _by_curve(formula: Formula, rows: pd.DataFrame) -> tuple[Any, Any]:
     return rows["threshold"].to_numpy().reshape(shape), predicted.reshape(shape)
 
 
+def _percent_errors(true: Any, predicted: Any) -> list[float]:
+    return [100 * mape(*curve) for curve in zip(true, predicted, strict=True)]
+
+
 def _validated(method: str, text: str) -> Record:
     formula = written_out(method, Formula.parse(text))
-    true, predicted = _by_curve(formula, shared_curves("validation", method == "general"))
-    errors = [100 * mape(*curve) for curve in zip(true, predicted, strict=True)]
+    errors = _percent_errors(*_by_curve(formula, shared_curves("validation", method == "general")))
     return {
         "formula": text,
         "nodes": Formula.parse(text).size,
@@ -95,7 +98,7 @@ def _tested(method: str, pick: Record) -> Record:
     general = method == "general"
     formula = written_out(method, Formula.parse(pick["formula"]))
     true, predicted = _by_curve(formula, shared_curves("test", general))
-    errors = [100 * mape(*curve) for curve in zip(true, predicted, strict=True)]
+    errors = _percent_errors(true, predicted)
     record: Record = {
         "mean_percent": float(np.mean(errors)),
         "worst_curve_percent": max(errors),
@@ -138,7 +141,7 @@ def _discovery(method: str, picks: Sequence[Record], scale: str) -> Record:
         domain["years - time"] = (0.0, domain.pop("years")[1])
     else:
         domain = PAPER_RANGES | {"time": (0.0, FIELD["years"])}
-    definitions = METHODS[method].terminals | ({"K": "break_even"} if method == "general" else {})
+    definitions = METHODS[method].terminals | ({"X": "break_even"} if method == "general" else {})
     about = {
         "command": f"optlib reproduce oil --scale {scale}",
         "seed": best["seed"],

@@ -35,7 +35,7 @@ class NeuralNetwork(RegressorMixin, BaseEstimator):
             so and apply the logistic function ("each_logistic", "common_logistic").
             "standard" is ours: mean 0 and variance 1, with a linear output.
         initialisation: "random", or the paper's "black_scholes": a weight of one on the
-            path from the `anchor` column to the output, and zero elsewhere.
+            path from the column of that name to the output, and zero elsewhere.
         training: The paper's gradient descent with "momentum" (it gives no step size, so
             ours adapts), or the much faster "levenberg_marquardt".
         cycles: Passes over the rows; by default 10,000 and 200 for the two trainings.
@@ -54,7 +54,6 @@ class NeuralNetwork(RegressorMixin, BaseEstimator):
         hidden: int = 4,
         scaling: str = "each",
         initialisation: str = "random",
-        anchor: str = "black_scholes",
         training: str = "momentum",
         cycles: int | None = None,
         decay: float = 0.0,
@@ -64,7 +63,6 @@ class NeuralNetwork(RegressorMixin, BaseEstimator):
         self.hidden = hidden
         self.scaling = scaling
         self.initialisation = initialisation
-        self.anchor = anchor
         self.training = training
         self.cycles = cycles
         self.decay = decay
@@ -122,10 +120,10 @@ class NeuralNetwork(RegressorMixin, BaseEstimator):
         size = first_layer + self.hidden + 1
         if self.initialisation == "random":
             return np.random.default_rng(self.random_state).random(size) - 0.5
-        if self.anchor not in self.columns_:
-            raise ValueError(f"initialisation='black_scholes' needs the column {self.anchor!r}")
+        if "black_scholes" not in self.columns_:
+            raise ValueError("initialisation='black_scholes' needs the column 'black_scholes'")
         weights = np.zeros(size)
-        weights[[self.columns_.index(self.anchor), first_layer]] = 1.0
+        weights[[self.columns_.index("black_scholes"), first_layer]] = 1.0
         return weights
 
 

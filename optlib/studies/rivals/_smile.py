@@ -16,9 +16,9 @@ from sklearn.utils.validation import check_is_fitted
 from optlib import pricing
 from optlib.studies._columns import CONTRACT, read_columns, read_kinds, read_prices
 
-_FIVE_TERMS = ("1", "k", "k^2", "sqrt(T)", "k*sqrt(T)")
-# Each factor's powers of k and of T.
-_FACTORS = {"1": (0, 0), "k": (1, 0), "k^2": (2, 0), "k^3": (3, 0), "k^4": (4, 0)} | {
+_FIVE_TERMS = ("1", "x", "x^2", "sqrt(T)", "x*sqrt(T)")
+# Each factor's powers of x and of T.
+_FACTORS = {"1": (0, 0), "x": (1, 0), "x^2": (2, 0), "x^3": (3, 0), "x^4": (4, 0)} | {
     "sqrt(T)": (0, 0.5),
     "T": (0, 1),
     "T^2": (0, 2),
@@ -54,10 +54,10 @@ class BlackScholes(RegressorMixin, BaseEstimator):
 
 
 class Smile(RegressorMixin, BaseEstimator):
-    """Black-Scholes with a volatility that is a sum of terms in k = ln(X/S) and T.
+    """Black-Scholes with a volatility that is a sum of terms in x = ln(X/S) and T.
 
-    A term is a product or quotient of 1, k, k^2, k^3, k^4, sqrt(T), T and T^2, such as
-    "k/sqrt(T)". `fit_to="price"` minimises the squared error in price; "volatility" is
+    A term is a product or quotient of 1, x, x^2, x^3, x^4, sqrt(T), T and T^2, such as
+    "x/sqrt(T)". `fit_to="price"` minimises the squared error in price; "volatility" is
     the ordinary regression on implied volatilities. The volatility is held between 1% and
     300%. With fewer than two rows a term the last terms are left out, since a curve through
     every point swings wildly between them. If the terms involve T but the rows have only one
@@ -65,7 +65,7 @@ class Smile(RegressorMixin, BaseEstimator):
     rate, years, and optionally kind.
 
     >>> rows = pd.DataFrame({"spot": 100, "strike": [90, 95, 105, 110], "rate": 0, "years": 1})
-    >>> smile = Smile(terms=("1", "k")).fit(rows, [14.33, 10.90, 5.52, 3.61])
+    >>> smile = Smile(terms=("1", "x")).fit(rows, [14.33, 10.90, 5.52, 3.61])
     >>> smile.coef_.round(2).tolist()
     [0.2, -0.2]
     """
@@ -157,22 +157,22 @@ def _design(
 ) -> np.ndarray:
     if isinstance(terms, str) or not len(terms):
         raise ValueError(f"terms must be a list such as {_FIVE_TERMS}, not {terms!r}")
-    moneyness = np.log(strike / spot)
-    return np.column_stack([moneyness**a * years**b for a, b in map(_powers, terms)])
+    x = np.log(strike / spot)
+    return np.column_stack([x**a * years**b for a, b in map(_powers, terms)])
 
 
 def _powers(term: str) -> tuple[float, float]:
-    of_moneyness = of_years = 0.0
+    of_x = of_years = 0.0
     for factor in str(term).replace(" ", "").replace("/", "*/").split("*"):
         sign, name = (-1, factor[1:]) if factor.startswith("/") else (1, factor)
-        if name not in _FACTORS or (sign < 0 and name.startswith("k")):
+        if name not in _FACTORS or (sign < 0 and name.startswith("x")):
             raise ValueError(
                 f"cannot read the term {term!r}: multiply {', '.join(_FACTORS)}, or divide by "
                 "a power of T"
             )
-        of_moneyness += _FACTORS[name][0]
+        of_x += _FACTORS[name][0]
         of_years += sign * _FACTORS[name][1]
-    return of_moneyness, of_years
+    return of_x, of_years
 
 
 def _independent_columns(design: np.ndarray) -> list[int]:
