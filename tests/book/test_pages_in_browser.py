@@ -6,6 +6,7 @@ import sys
 import threading
 from functools import cache, partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from importlib import import_module
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -19,6 +20,7 @@ pytestmark = pytest.mark.browser
 CONTENTS = (tasks.ROOT / "_toc.yml").read_text(encoding="utf-8")
 PAGES = re.findall(r"(?:root|file): (\S+)", CONTENTS)
 FIND_FAULTS = Path(__file__).with_name("page_faults.js").read_text(encoding="utf-8")
+PHONE = {"width": 390, "height": 800}
 PATIENCE = 120_000  # milliseconds; other tests share the machine
 
 
@@ -56,7 +58,7 @@ def address(html):
 @pytest.fixture(scope="module")
 def tab(browser, address):
     """One tab for all pages, since a new one costs more than a page does."""
-    page = browser.new_page(viewport={"width": 390, "height": 800})
+    page = browser.new_page(viewport=PHONE)
     page.set_default_timeout(PATIENCE)
     page.faults = []
 
@@ -115,6 +117,30 @@ def test_each_kind_of_fault_would_be_found(tab, address, html):
         *("broken image", "no alt", "broken link", "raw markup", "raw citation key"),
         *("scrolls sideways at 390 px", "outside request", "script error", "console error"),
     }
+
+
+def test_every_public_name_has_an_entry_in_the_api_reference(html):
+    missing = []
+    for page in tasks.ROOT.glob("docs/api/*.md"):
+        entries = anchors(html / "docs" / "api" / f"{page.stem}.html")
+        for module in re.findall(r"automodule:: (\S+)", page.read_text(encoding="utf-8")):
+            names = [f"{module}.{name}" for name in import_module(module).__all__]
+            missing += [name for name in names if name not in entries]
+    assert missing == []
+
+
+def test_a_line_of_88_columns_fits_the_page_and_none_is_cut_off(tab, address):
+    tab.set_viewport_size({"width": 1280, "height": 800})
+    tab.goto(f"{address}/chapters/01-black-scholes.html")
+    measure = """(pre, columns) => {
+        pre.textContent = "x ".repeat(columns / 2 - 1) + "xx";
+        return [pre.offsetHeight, pre.scrollWidth > pre.clientWidth];
+    }"""
+    code = tab.locator(".cell_input pre").first
+    short, full, long = (code.evaluate(measure, columns) for columns in (10, 88, 120))
+    tab.set_viewport_size(PHONE)
+    assert full == short
+    assert long[0] > short[0] and not long[1]
 
 
 def test_mathematics_is_typeset(tab, address):

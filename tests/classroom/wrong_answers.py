@@ -88,10 +88,10 @@ WRONG_ANSWERS = {
     "6-network": {
         "q1": (
             "legs' weights swapped",
-            "return w[6] * strike * np.exp(-rate * years) * ndtr(spread - d1) - w[5]",
-            "return w[5] * strike * np.exp(-rate * years) * ndtr(spread - d1) - w[6]",
+            "return w[6] * cash - w[5]",
+            "return w[5] * cash - w[6]",
         ),
-        "q2": ("terms in d assumed to cancel", "density * (w[5] - w[6]) / spread", "0"),
+        "q2": ("terms in d assumed to cancel", "density * (w[5] - w[6]) / v", "0"),
         "q3": ("no square root", "1 / np.sqrt(b)", "1 / b"),
         "q4": ("damping instead of a pull", " + pull * (w - 1)", ""),
         "q5": ("fitted on all the past", "periods == period - 1", "periods < period"),
