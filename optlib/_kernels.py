@@ -44,6 +44,22 @@ def floats_at(_context: Any, _address: Any) -> Any:
     return pointer(types.int64), build
 
 
+@intrinsic
+def use_widest_vectors(_context: Any) -> Any:
+    """Let the calling function's loops use 512-bit registers, where the CPU has them.
+
+    On Intel's CPUs LLVM stops at 256 bits unless asked. The width changes no result.
+    """
+
+    def build(context: Any, builder: Any, _signature: Any, _args: Any) -> Any:
+        attributes = builder.function.attributes
+        if isinstance(attributes, set):  # llvmlite's own `add` knows no attribute with a value
+            set.add(attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return types.none(), build
+
+
 def _build_dots(builder: Any, shared: Any, others: list[Any], count: Any) -> list[Any]:
     """A compiler may only vectorise a sum by reordering it, differently for each CPU.
 

@@ -11,7 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from optlib._kernels import bits_of, compiled, exp, floats_at, inlined, internal, log, ncdf
+from optlib._kernels import (
+    bits_of,
+    compiled,
+    exp,
+    floats_at,
+    inlined,
+    internal,
+    log,
+    ncdf,
+    use_widest_vectors,
+)
 from optlib.formula._nodes import BINARY, HOLE, UNARY, Nodes
 
 Floats = NDArray[np.float64]
@@ -42,16 +52,16 @@ class Program(NamedTuple):
 
 
 def aligned_zeros(rows: int, columns: int) -> Floats:
-    """An array that starts on a cache line, so that no SIMD load straddles two."""
-    memory = np.zeros(rows * columns + 8)
+    """An array on cache lines of its own: no SIMD load straddles two, and no thread shares one."""
+    memory = np.zeros(rows * columns + 16)
     start = -memory.ctypes.data % 64 // 8
     return memory[start : start + rows * columns].reshape(rows, columns)
 
 
 def empty_program(size: int) -> Program:
-    code, tape = np.zeros(size, np.int16), aligned_zeros(size, TAPE_WIDTH)
-    first, values_at, spare_at = np.zeros((3, size), np.int64)
-    return Program(code, np.zeros(size), first, values_at, spare_at, tape)
+    lines, tape = aligned_zeros(5, size), aligned_zeros(size, TAPE_WIDTH)
+    first, values_at, spare_at = lines[2:].view(np.int64)
+    return Program(lines[0].view(np.int16)[:size], lines[1], first, values_at, spare_at, tape)
 
 
 def encode(nodes: Nodes, names: Sequence[str]) -> Program:
@@ -130,6 +140,7 @@ def safe_log(x: float) -> float:
 @internal
 def _apply(code: int, a_at: int, b_at: int, out_at: int, count: int) -> None:
     """One operator on one block. A unary operator's operand is b."""
+    use_widest_vectors()
     a, b, out = floats_at(a_at), floats_at(b_at), floats_at(out_at)
     if code == ADD:
         for i in range(count):
@@ -183,6 +194,7 @@ def _apply(code: int, a_at: int, b_at: int, out_at: int, count: int) -> None:
 @internal
 def apply_number(code: int, number: float, b_at: int, out_at: int, count: int) -> None:
     """One of the four arithmetic operators, with a number as its first operand."""
+    use_widest_vectors()
     b, out = floats_at(b_at), floats_at(out_at)
     if code == ADD:
         for i in range(count):
@@ -202,6 +214,7 @@ def apply_number(code: int, number: float, b_at: int, out_at: int, count: int) -
 @internal
 def _changes_sign(operand_at: int, first_seen_at: int, start: int, count: int) -> bool:
     """Has the operand taken both signs on the rows so far?"""
+    use_widest_vectors()
     operand, first_seen = floats_at(operand_at), floats_at(first_seen_at)
     if start == 0:
         first_seen[0] = operand[0]
@@ -278,7 +291,8 @@ def run(
     keep = int(EVERY_NODE) if keep == KEPT and rows > BLOCK else keep  # the tape holds one block
     for start in range(0, rows, BLOCK):
         count = min(BLOCK, rows - start)
-        if not run_block(program, size, columns, hole_at, signs_at, keep, start, count):
+        kept = keep if start + count == rows else int(ROOT_ONLY)  # only the last block stays
+        if not run_block(program, size, columns, hole_at, signs_at, kept, start, count):
             return False
         root, out = floats_at(program.values_at[size - 1]), floats_at(out_at + 8 * start)
         for row in range(count):

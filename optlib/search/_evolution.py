@@ -131,6 +131,7 @@ class Evolution:
         record = np.clip(np.minimum.accumulate(self.records.best.error), 1e-300, 1e300)
         merit = errors * self.factors[sizes] / np.sqrt(record[sizes])
         rough_error = errors.view(np.int64) >> 42  # three digits
-        order = np.lexsort((sizes, rough_error))
+        # By error, size and line, packed into one key: several times faster than np.lexsort.
+        order = np.sort((rough_error << 10 | sizes) << 32 | np.arange(len(sizes))) & 0xFFFFFFFF
         merit[order[1:][np.diff(rough_error[order]) == 0]] *= 1e6
         return merit

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from optlib._kernels import exp, floats_at, internal
+from optlib._kernels import exp, floats_at, internal, use_widest_vectors
 from optlib.formula._evaluator import (
     ABS,
     ADD,
@@ -39,6 +39,7 @@ def _chain(
     n: int,
 ) -> None:
     """From g, the slope by an operator's result, to the slope by its first or last operand."""
+    use_widest_vectors()
     g, out = floats_at(g_at), floats_at(out_at)
     own, other, result = floats_at(own_at), floats_at(other_at), floats_at(result_at)
     if code in (SUB, NEG):
@@ -87,6 +88,7 @@ def run_backwards(
 
     `slopes_at` gives the address of each node's slopes; the caller sets the root's.
     """
+    use_widest_vectors()
     code, first, values_at = program.code, program.first, program.values_at
     for i in range(size - 1, 0, -1):
         if code[i] >= CONSTANT or constants_before[i] == constants_before[first[i]]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from optlib._kernels import dot, floats_at, inlined, internal
+from optlib._kernels import dot, floats_at, inlined, internal, use_widest_vectors
 from optlib.formula._evaluator import (
     ROOT_ONLY,
     TAPE_WIDTH,
@@ -58,7 +58,7 @@ def workspace(size: int, rows: int, template: Program) -> Workspace:
     return Workspace(
         empty_program(size),
         own,
-        np.array([0.0, 1.0]),
+        aligned_zeros(1, 2)[0],
         aligned_zeros(7, rows),
         np.zeros((3, size + 3)),
         aligned_zeros(size + 1, TAPE_WIDTH),
@@ -82,6 +82,7 @@ def run_template(problem: Problem, work: Workspace, hole_at: int, out_at: int) -
 @internal
 def _fit_scaling(goal_at: int, weight_at: int, rows: Floats, scaling: Floats) -> None:
     """The least-squares offset and slope (Keijzer 2003)."""
+    use_widest_vectors()
     count = rows.shape[1]
     centred_at, weighted_at = line_at(rows, SCALED), line_at(rows, SCRATCH)
     value, weight = floats_at(line_at(rows, VALUE)), floats_at(weight_at)
@@ -106,6 +107,7 @@ def score(
 
     It first scales the formula towards the given goal, and it leaves the residuals in `work.rows`.
     """
+    use_widest_vectors()
     rows, count = work.rows, work.rows.shape[1]
     nothing = np.int64(0)
     signs_at = line_at(work.nodes, SIGNS) if problem.smooth else nothing
