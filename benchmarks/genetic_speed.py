@@ -6,14 +6,16 @@ All three evolve 2,000 formulas on the same 350 rows, on one thread, with the sa
 
 import time
 import tracemalloc
-from importlib.util import find_spec
+from functools import partial
 
 import numpy as np
 from _rival_searches import OPERATORS, run_deap, run_operon
 from _shared import seconds, store
+from joblib import Parallel, delayed
 
 from optlib import pricing
 from optlib.search import GeneticProgramming
+from optlib.studies.measures import spread
 
 ROWS, POPULATION, MAX_SIZE = 350, 2000, 50
 PLAIN = {"tuning_rate": 0, "size_pressure": 0, "crossover_rate": 1.0, "mutation_rate": 0.25}
@@ -35,56 +37,83 @@ def run_ours(_X, _y, seed, **_):
     return {"formulas": model.evaluations_, "nodes": model._nodes_evaluated}
 
 
-def throughput(run, seeds, generations):
-    X, y = calls(ROWS)
+def throughput(run, seed, generations):
     budget = {"population": POPULATION, "generations": generations, "max_size": MAX_SIZE}
     start = time.perf_counter()
-    counts = [run(X, y, seed, **budget) for seed in range(seeds)]
-    took = time.perf_counter() - start
-    formulas, nodes = (sum(count[key] for count in counts) for key in ("formulas", "nodes"))
+    counts = run(*calls(ROWS), seed, **budget)
+    return counts["formulas"], counts["nodes"], time.perf_counter() - start
+
+
+def speeds_beside_peers():
+    entrants = {"optlib": (run_ours, 30), "operon": (run_operon, 30), "deap": (run_deap, 20)}
+    turns = [
+        [throughput(run, seed, generations) for run, generations in entrants.values()]
+        for seed in range(2)
+    ]
     return {
-        "formulas_a_second": formulas / took,
-        "node_rows_a_second": nodes * ROWS / took,
-        "mean_size": nodes / formulas,
+        name: {
+            "formulas_a_second": formulas / took,
+            "node_rows_a_second": nodes * ROWS / took,
+            "mean_size": nodes / formulas,
+        }
+        for name, (formulas, nodes, took) in zip(entrants, np.sum(turns, axis=0), strict=True)
     }
 
 
-def cost(**settings):
-    """Seconds and peak bytes of a whole fit."""
-    settings = PLAIN | {"generations": 10} | settings
-    took = seconds(lambda: ours(**settings), repeats=2, warm_up=False)
+def relative_times(first, *others, rounds):
+    """Each job's time over the first's. They take turns, so that a slow spell hits them all."""
+    times = np.array([[seconds(job, 1, False) for job in (first, *others)] for _ in range(rounds)])
+    return (times[:, 1:] / times[:, :1]).T
+
+
+def two_threads():
+    """Two whole fits side by side show how much of a second core the computer really has."""
+    fit = partial(ours, generations=100)
+
+    def side_by_side():
+        Parallel(2, prefer="threads")(delayed(fit)() for _ in range(2))
+
+    shared, apart = relative_times(fit, partial(fit, n_jobs=2), side_by_side, rounds=7)
+    return {"speed_up": spread(1 / shared), "of_separate_fits": spread(2 / apart)}
+
+
+def peak_bytes(fit):
     tracemalloc.start()
-    ours(**settings | {"generations": 2})
+    fit(generations=2)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array([took, peak])
+    return peak
+
+
+def tenfold_costs(settings):
+    small = partial(ours, generations=10, **settings)
+    larger = {
+        "rows": partial(small, rows=10 * ROWS),
+        "population": partial(small, population_size=10 * POPULATION),
+    }
+    times = relative_times(small, *larger.values(), rounds=5)
+    return {
+        name: {"time": spread(ratios), "memory": peak_bytes(fit) / peak_bytes(small)}
+        for (name, fit), ratios in zip(larger.items(), times, strict=True)
+    }
 
 
 def main():
+    # Compiling and imports are not timed.
     ours(generations=2)
-    speeds = {"optlib": throughput(run_ours, 3, 30), "deap": throughput(run_deap, 1, 20)}
-    peers = ["deap"]
-    if find_spec("pyoperon"):
-        run_operon(*calls(ROWS), 0, population=10, generations=1)  # its import is slow
-        speeds["operon"] = throughput(run_operon, 3, 30)
-        peers.append("pyoperon")
-    one, two = (seconds(lambda n=n: ours(generations=20, n_jobs=n), 2, False) for n in (1, 2))
-    small = cost()
+    run_operon(*calls(ROWS), 0, population=10, generations=1)
+    speeds = speeds_beside_peers()
+    mine, operon, deap = speeds.values()
     figures = {
         **speeds,
-        "times_deap": speeds["optlib"]["formulas_a_second"] / speeds["deap"]["formulas_a_second"],
-        "two_threads_speed_up": one / two,
-        "ten_times_rows": dict(zip(("time", "memory"), cost(rows=10 * ROWS) / small, strict=True)),
-        "ten_times_population": dict(
-            zip(("time", "memory"), cost(population_size=10 * POPULATION) / small, strict=True)
-        ),
+        "times_deap": mine["formulas_a_second"] / deap["formulas_a_second"],
+        "times_operon": mine["node_rows_a_second"] / operon["node_rows_a_second"],
+        "two_threads": two_threads(),
+        "ten_times": {"plain": tenfold_costs(PLAIN), "default": tenfold_costs({})},
     }
-    if "operon" in speeds:
-        mine, theirs = (speeds[name]["node_rows_a_second"] for name in ("optlib", "operon"))
-        figures["times_operon"] = mine / theirs
     for name, figure in figures.items():
         print(name, figure)
-    store("genetic_speed", figures, peers)
+    store("genetic_speed", figures, ["deap", "pyoperon"])
 
 
 if __name__ == "__main__":

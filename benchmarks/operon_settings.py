@@ -1,6 +1,6 @@
 """Choose Operon's settings for each job of the race, on validation rows. About 25 CPU minutes.
 
-Every candidate gets one run of ten seconds. The best three get two more, and the lowest median wins.
+Every candidate gets one run of ten seconds. The best three get two more; the lowest median wins.
 """
 
 import numpy as np

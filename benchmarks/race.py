@@ -1,16 +1,17 @@
 """Test error against wall-clock time: optlib beside Operon, DEAP and gplearn, one thread each.
 
 Operon goes first, with the settings that operon_settings.py chose for each job. The others keep
-their own defaults, and may use no more nodes than its median formula has on that job.
+their own defaults, and may use no more nodes than its median formula has on that job, where a
+weighted variable, w * x, is three nodes for everybody. gplearn has no such limit.
 Operon has no normal distribution function, so optlib runs both without one and with one.
-It takes about 75 CPU minutes; the options shorten it, and then nothing is stored.
+It takes about 70 CPU minutes; the options shorten it, and then nothing is stored.
 """
 
 import argparse
 import time
+from collections import defaultdict
 
 import matplotlib.pyplot as plt
-import numpy as np
 from _race_jobs import JOBS, TEST, TRAINING, error_on
 from _rival_searches import OPERATORS, run_deap, run_gplearn, run_operon
 from _shared import RESULTS, store, stored
@@ -28,9 +29,9 @@ LABELS = {
     "deap": "DEAP",
     "gplearn": "gplearn",
 }
-SEEDS = {1: 5, 3: 5, 10: 10}  # by the seconds of a run
+SEEDS = {1: 3, 3: 3, 10: 10}  # by the seconds of a run
 SLOW, FEW_SEEDS = ("deap", "gplearn"), 3  # they are too far behind for more seeds to matter
-MAX_SIZE = 50  # every method's default
+MAX_SIZE = 50  # every method's default, which holds if Operon is left out
 
 
 def run_ours(X, y, seed, operators, **limits):
@@ -67,18 +68,30 @@ def trial(method, X, y, *settings):
 
 
 def race(job, operon, options, parallel):
-    (X, y), figures, max_size = job(), {}, MAX_SIZE
-    for method in (method for method in LABELS if method in options.methods):
-        figures[method] = []
-        for limit, count in SEEDS.items():
-            seeds = range(min(count, options.seeds, FEW_SEEDS if method in SLOW else count))
-            trials = (delayed(trial)(method, X, y, s, limit, max_size, operon) for s in seeds)
-            seconds, errors, sizes = zip(*parallel(trials), strict=True)
-            point = {"seconds": spread(seconds), "error": spread(errors), "size": spread(sizes)}
-            figures[method].append({"limit": limit, **point, "errors_by_seed": errors})
-        if method == "operon":
-            max_size = min(MAX_SIZE, int(np.median(sizes)))
-    return figures
+    X, y = job()
+
+    def heat(methods, max_size):
+        runs = [
+            (method, seed, limit)
+            for limit in sorted(SEEDS, reverse=True)  # the short ones fill the gaps at the end
+            for method in methods
+            for seed in range(min(options.seeds, FEW_SEEDS if method in SLOW else SEEDS[limit]))
+        ]
+        trials = (delayed(trial)(m, X, y, seed, limit, max_size, operon) for m, seed, limit in runs)
+        outcomes = defaultdict(list)
+        for (method, _, limit), outcome in zip(runs, parallel(trials), strict=True):
+            outcomes[method, limit].append(outcome)
+        return {m: [point(limit, outcomes[m, limit]) for limit in SEEDS] for m in methods}
+
+    first = heat([m for m in options.methods if m == "operon"], MAX_SIZE)
+    max_size = int(first["operon"][-1]["size"]["median"]) if first else MAX_SIZE
+    return first | heat([m for m in options.methods if m != "operon"], max_size)
+
+
+def point(limit, outcomes):
+    seconds, errors, sizes = zip(*outcomes, strict=True)
+    figures = {"seconds": spread(seconds), "error": spread(errors), "size": spread(sizes)}
+    return {"limit": limit, **figures, "errors_by_seed": errors, "sizes_by_seed": sizes}
 
 
 def draw(figures):
@@ -117,7 +130,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=max(SEEDS.values()), help="at most this many")
     parser.add_argument("--methods", nargs="+", choices=list(LABELS), default=list(LABELS))
     options, settings, figures = parser.parse_args(), stored("operon_settings")["jobs"], {}
-    with Parallel(-1) as parallel:
+    with Parallel(-1, batch_size=1) as parallel:
         for job in tqdm(JOBS, unit="job"):
             name = job.__name__
             figures[name] = race(job, settings[name]["chosen"], options, parallel)
