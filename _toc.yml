@@ -41,6 +41,7 @@ parts:
       - file: docs/fireflies
       - file: docs/oil-field
       - file: docs/searching
+      - file: docs/speed
       - file: docs/simulated-worlds
       - file: docs/volatility-and-rates
       - file: docs/walk-forward

@@ -65,6 +65,7 @@ def bench(options: argparse.Namespace) -> None:
     for script in scripts:
         print(f"\n== {script.stem}", flush=True)
         python(script, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    python("tools/headline.py")
 
 
 def assignments(options: argparse.Namespace) -> None:

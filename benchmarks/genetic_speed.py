@@ -61,8 +61,9 @@ def speeds_beside_peers():
 
 
 def relative_times(first, *others, rounds):
-    """Each job's time over the first's. They take turns, so that a slow spell hits them all."""
-    times = np.array([[seconds(job, 1, False) for job in (first, *others)] for _ in range(rounds)])
+    """Each job's time over the first's, seed by seed: in turns, so that a slow spell hits all."""
+    jobs = [[partial(job, random_state=seed) for job in (first, *others)] for seed in range(rounds)]
+    times = np.array([[seconds(job, 1, False) for job in turn] for turn in jobs])
     return (times[:, 1:] / times[:, :1]).T
 
 
@@ -70,8 +71,8 @@ def two_threads():
     """Two whole fits side by side show how much of a second core the computer really has."""
     fit = partial(ours, generations=100)
 
-    def side_by_side():
-        Parallel(2, prefer="threads")(delayed(fit)() for _ in range(2))
+    def side_by_side(random_state):
+        Parallel(2, prefer="threads")(delayed(fit)(random_state=random_state) for _ in range(2))
 
     shared, apart = relative_times(fit, partial(fit, n_jobs=2), side_by_side, rounds=7)
     return {"speed_up": spread(1 / shared), "of_separate_fits": spread(2 / apart)}

@@ -32,6 +32,7 @@ LABELS = {
 SEEDS = {1: 3, 3: 3, 10: 10}  # by the seconds of a run
 SLOW, FEW_SEEDS = ("deap", "gplearn"), 3  # they are too far behind for more seeds to matter
 MAX_SIZE = 50  # every method's default, which holds if Operon is left out
+FLOOR = 1e-8  # of the picture: an exact answer would squash every other line
 
 
 def run_ours(X, y, seed, operators, **limits):
@@ -102,11 +103,13 @@ def draw(figures):
     for ax, (job, methods) in zip(axes.T.flat, figures.items(), strict=True):
         for method, points in methods.items():
             seconds = [point["seconds"]["median"] for point in points]
-            median, low, high = ([p["error"][k] for p in points] for k in ("median", "low", "high"))
+            median, low, high = (
+                [max(p["error"][k], FLOOR) for p in points] for k in ("median", "low", "high")
+            )
             colour, marker = plots.COLOURS[styles[method][0]], styles[method][1]
             ax.loglog(seconds, median, marker=marker, color=colour, label=LABELS[method])
             ax.fill_between(seconds, low, high, color=colour, alpha=0.12, linewidth=0)
-        ax.set_title(job.replace("_", " ").capitalize())
+        ax.set_title(job)
         ax.set_xticks(list(SEEDS), list(SEEDS))
         ax.tick_params(axis="x", which="minor", labelbottom=False)
     figure.supxlabel("Seconds on the clock")

@@ -1,16 +1,17 @@
-"""Copy the scorecard's headline table and picture into the README. The front page includes them."""
+"""Copy stored figures into the README, which the front page includes, and into the manual."""
 
 import base64
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 
 from optlib import studies
 from optlib._files import write_atomically
+from tools import peers
 
 ROOT = Path(__file__).resolve().parent.parent
-START, END = "<!-- headline -->", "<!-- end of headline -->"
 
 
 def headline() -> str:
@@ -41,12 +42,24 @@ def picture() -> bytes:
     return base64.b64decode(next(data["image/png"] for data in shown if "image/png" in data))
 
 
-def readme() -> str:
-    """The README, with its headline up to date."""
-    before, _, rest = (ROOT / "README.md").read_text(encoding="utf-8").partition(START)
-    return f"{before}{START}\n{headline()}\n\n{END}{rest.partition(END)[2]}"
+#: What goes between ``<!-- NAME -->`` and ``<!-- end of NAME -->`` in each page.
+BLOCKS = {
+    "README.md": {"headline": headline, "speed": peers.summary},
+    "docs/speed.md": {"race": peers.race, "throughput": peers.throughput, "scaling": peers.scaling},
+}
+
+
+def up_to_date(page: str) -> str:
+    """The page's text, with every block made afresh from the stored results."""
+    text = (ROOT / page).read_text(encoding="utf-8")
+    for name, make in BLOCKS[page].items():
+        start, end = f"<!-- {name} -->", f"<!-- end of {name} -->"
+        before, _, after = re.split(f"({start}.*{end})", text, flags=re.DOTALL)
+        text = f"{before}{start}\n{make()}\n\n{end}{after}"
+    return text
 
 
 if __name__ == "__main__":
-    write_atomically(ROOT / "README.md", readme())
+    for page in BLOCKS:
+        write_atomically(ROOT / page, up_to_date(page))
     write_atomically(ROOT / "docs" / "headline.png", picture())

@@ -1,0 +1,1 @@
+"""Scripts that build, refresh and check the book."""
