@@ -21,9 +21,10 @@ def summary() -> str:
     speeds, jobs = _record("genetic_speed")["figures"], _longest_runs()
     return (
         f"On one thread the genetic search judges {speeds['times_deap']:.0f} times as many "
-        f"formulas a second as DEAP, and {speeds['times_operon']:.1f} times as many node-rows as "
-        "Operon. After ten seconds its median test error is at most Operon's, with formulas no "
-        f"larger, on {sum(map(_wins, jobs.values()))} of {len(jobs)} jobs."
+        f"formulas a second as the Python toolkit DEAP, and evaluates {speeds['times_operon']:.1f} "
+        "times as many nodes as Operon, a C++ library. After ten seconds its median test error is "
+        "at most Operon's, with formulas no larger, on "
+        f"{sum(map(_wins, jobs.values()))} of {len(jobs)} jobs."
     )
 
 
@@ -69,7 +70,9 @@ def race() -> str:
     ]
     verdict = "\n".join(["loses to Operon on:\n", *losses]) if losses else "loses no job to Operon."
     table = _table(["Job", *_METHODS.values()], rows)
-    return f"{table}\n\n{_origin('race')} Without Φ, optlib {verdict}\n\n{_operon_at_its_best(jobs)}"
+    return (
+        f"{table}\n\n{_origin('race')} Without Φ, optlib {verdict}\n\n{_operon_at_its_best(jobs)}"
+    )
 
 
 def _operon_at_its_best(jobs: dict[str, dict[str, Any]]) -> str:
@@ -114,8 +117,8 @@ def _wins(runs: dict[str, Any]) -> bool:
 
 
 def _score(point: dict[str, Any]) -> str:
-    error = f"{point['error']['median']:.1e}".replace("e-0", "e-").replace("e+00", "")
-    return f"{error}&nbsp;({point['size']['median']:g})"
+    error = f"{point['error']['median']:#.2g}".replace("e-0", "e-").replace("-", "−")
+    return f"{error}<br>({point['size']['median']:g})"
 
 
 def _spread(figure: dict[str, float], form: str) -> str:
