@@ -61,9 +61,9 @@ def scaling() -> str:
 
 def race() -> str:
     jobs = _longest_runs()
-    rows = ([job, *(_score(runs[name]) for name in _METHODS)] for job, runs in jobs.items())
+    rows = ([f"`{job}`", *(_score(runs[name]) for name in _METHODS)] for job, runs in jobs.items())
     losses = [
-        f"- {job}: {_ratio(runs, 'error'):.2f} times Operon's error, with "
+        f"- `{job}`: {_ratio(runs, 'error'):.2f} times Operon's error, with "
         f"{_ratio(runs, 'size'):.2f} times its nodes."
         for job, runs in jobs.items()
         if not _wins(runs)
@@ -80,7 +80,7 @@ def _operon_at_its_best(jobs: dict[str, dict[str, Any]]) -> str:
     candidates, ahead = record["figures"]["candidates"], []
     for job, found in record["figures"]["jobs"].items():
         errors = found["validation_errors"][candidates.index(found["chosen"])]
-        if median(errors) < jobs[f"`{job}`"]["optlib"]["error"]["median"]:
+        if median(errors) < jobs[job]["optlib"]["error"]["median"]:
             ahead.append(f"`{job}`")
     return (
         f"Operon's settings were chosen on {_processor(record)}. Its winning validation errors "
@@ -103,7 +103,7 @@ def _processor(record: dict[str, Any]) -> str:
 
 def _longest_runs() -> dict[str, dict[str, Any]]:
     return {
-        f"`{job}`": {method: points[-1] for method, points in methods.items()}
+        job: {method: points[-1] for method, points in methods.items()}
         for job, methods in _record("race")["figures"]["jobs"].items()
     }
 
